@@ -1,0 +1,1 @@
+"""The core that turns fixes and station states into plans, without I/O."""

@@ -1,0 +1,1 @@
+"""Fixes, tracks and forecasts."""

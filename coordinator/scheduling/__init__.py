@@ -1,0 +1,1 @@
+"""The sortie model and the policies that book sorties."""

@@ -1,0 +1,1 @@
+"""Simulated vehicles and the bench that flies them."""

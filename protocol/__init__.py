@@ -1,0 +1,1 @@
+"""What the coordinator, the nodes and the vehicles agree on."""

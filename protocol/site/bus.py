@@ -1,0 +1,24 @@
+"""The site file's `[broker]` and `[links]`."""
+
+from protocol.fields import Name, Port, Positive
+from protocol.site.section import Section
+
+
+class BrokerSettings(Section, frozen=True):
+    host: str | None = None  # localhost if absent
+    port: Port | None = None  # 8883 with TLS, else 1883
+    prefix: Name = "floewatch"
+    # A folder with ca.crt, and IDENTITY.crt and IDENTITY.key for each client on this machine. It turns TLS on.
+    tls_dir: str | None = None
+    allow_plain: bool = False  # permits MQTT without TLS beyond loopback
+
+
+class LinkSettings(Section, frozen=True):
+    """Timers in real seconds, on the monotonic clock."""
+
+    heartbeat_s: Positive = 2.0
+    silent_after_s: Positive = 10.0
+
+    def __post_init__(self) -> None:
+        if self.silent_after_s < 2 * self.heartbeat_s:
+            raise ValueError("silent_after_s must be at least twice heartbeat_s")

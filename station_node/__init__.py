@@ -1,0 +1,1 @@
+"""The program on a dock: it guards and starts launches, and keeps results until they are confirmed."""
