@@ -12,6 +12,16 @@ class BrokerSettings(Section, frozen=True):
     tls_dir: str | None = None
     allow_plain: bool = False  # permits MQTT without TLS beyond loopback
 
+    def __post_init__(self) -> None:
+        if self.host is not None and (not self.host or "/" in self.host or self.host.count(":") == 1):
+            raise ValueError("host is a bare name or address, such as broker.example; the port has a key of its own")
+        if self.port == 0:
+            raise ValueError("port must be 1 to 65535")
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return self.host or "localhost", self.port or (1883 if self.tls_dir is None else 8883)
+
 
 class LinkSettings(Section, frozen=True):
     """Timers in real seconds, on the monotonic clock."""
