@@ -1,0 +1,5 @@
+"""The optimizing policy: see docs/optimize.md."""
+
+from coordinator.scheduling.optimize.planner import plan
+
+__all__ = ["plan"]
