@@ -65,7 +65,7 @@ def decode_frame(piece: bytes) -> Frame:
 
 
 class Splitter:
-    """Cuts a stream at its zeros. An overlong run is given out once, as soon as it is too long, and the rest skipped."""
+    """Cuts a stream at its zeros. An overlong run is given out as soon as it is too long, and the rest skipped."""
 
     def __init__(self) -> None:
         self._held = bytearray()
