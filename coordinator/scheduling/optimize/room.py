@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from coordinator.scheduling.optimize.compiled import Records
+from coordinator.compiled import Records
 from coordinator.scheduling.optimize.search import Ramp
 from coordinator.scheduling.optimize.sorties import Floats
 from coordinator.scheduling.optimize.tuning import HOUR_S, Tuning

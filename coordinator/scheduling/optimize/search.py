@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.scheduling.optimize.compiled import Record, Records, inner, kernel
+from coordinator.compiled import Record, Records, inner, kernel
 
 NONE = -1
 MAX_SORTIES = 128  # of one vehicle in one plan

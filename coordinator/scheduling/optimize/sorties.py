@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from coordinator.scheduling.optimize.compiled import Record, Records, inner, kernel
+from coordinator.compiled import Record, Records, inner, kernel
 
 Floats = NDArray[np.float64]
 Places = NDArray[np.complex128]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coordinator.compiled import Records
 from coordinator.ice.forecast import Forecast
-from coordinator.scheduling.optimize.compiled import Records
 from coordinator.scheduling.optimize.fleet import Fleet
 from coordinator.scheduling.optimize.search import NONE
 from coordinator.scheduling.optimize.sorties import OPTION, REACH, Floats, Terms, tabulate

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coordinator.compiled import kernel
 from coordinator.ice.forecast import Forecast, Spread
-from coordinator.scheduling.optimize.compiled import kernel
 from coordinator.scheduling.optimize.sorties import Floats, Places
 from coordinator.scheduling.optimize.tuning import HOUR_S, Tuning
 from coordinator.scheduling.problem import Problem, Task
