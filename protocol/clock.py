@@ -2,6 +2,7 @@
 
 import time
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 from protocol.site import ClockSettings
 
@@ -15,8 +16,15 @@ class SiteClock:
         self.speed = settings.speed
         self._site_start_s = settings.site_start_s
         self._wall_start_s = settings.wall_start_s
+        self._start_file = settings.start_file
 
     def now_s(self) -> float:
+        if start_file := self._start_file:
+            try:
+                self._wall_start_s = float(Path(start_file).read_text())
+            except (OSError, ValueError):
+                return self._site_start_s
+            self._start_file = None
         return self._site_start_s + (time.time() - self._wall_start_s) * self.speed
 
     def wall_wait_s(self, site_time_s: float) -> float:

@@ -106,6 +106,7 @@ class OrderStatus(Struct, frozen=True, kw_only=True):
     stage: Literal["waiting", "launched", "refused"]  # refused is final: that id never launches
     reason: Text = ""
     launch: Launch | None = None
+    waiting: Order | None = None  # in full while it waits, for a coordinator that has lost its journal
 
     def __post_init__(self) -> None:
         if (self.stage == "launched") != (self.launch is not None):

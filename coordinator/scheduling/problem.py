@@ -61,6 +61,7 @@ class Problem:
     # The first forecasts of the latest threats, oldest first: a guide to the ice not yet seen.
     arrivals: Sequence[Forecast] = ()
     seed: int = 0
+    safety_radius_km: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,7 @@ class Schedule:
 
     bookings: tuple[Booking, ...] = ()  # at most one for a floe, none before `now_s`
     abandoned: Mapping[str, str] = field(default_factory=dict)  # reasons; a floe not named keeps its last one
+    handed_off: Mapping[str, str] = field(default_factory=dict)  # floe -> the station that shed it in this call
     deferred: frozenset[str] = frozenset()  # too far off, or too doubtful, to book yet
     review_s: float = math.inf  # plan again at this time even if nothing changes
 

@@ -57,10 +57,11 @@ class ClockSettings(Section, frozen=True):
     speed: Positive = 1.0
     site_start_s: TimeS = 0.0
     wall_start_s: TimeS = 0.0
+    start_file: str | None = None  # instead: the clock stands until this file appears and holds `wall_start_s`
     tolerance_s: Positive = 60.0  # a dock whose clock is further out holds its launches
 
     def __post_init__(self) -> None:
-        if self.speed != 1 and not self.wall_start_s:
+        if self.speed != 1 and not (self.wall_start_s or self.start_file):
             raise ValueError("a speed other than 1 needs site_start_s and wall_start_s")
 
 
