@@ -1,7 +1,8 @@
 """Where a floe is expected to go."""
 
+import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +29,13 @@ class Spread(Protocol):
     def deadlines_s(self) -> NDArray[np.float64]:
         """When each draw breaches; infinite if it does not within `times_s`."""
 
-    def radius_km(self, time_s: float) -> float:
+    @overload
+    def radius_km(self, time_s: float) -> float: ...
+
+    @overload
+    def radius_km(self, time_s: NDArray[np.float64]) -> NDArray[np.float64]: ...
+
+    def radius_km(self, time_s: float | NDArray[np.float64]) -> float | NDArray[np.float64]:
         """Return the radius round the central track that holds the centre nine times in ten."""
 
 
@@ -46,6 +53,7 @@ class Forecast:
     drift_known: bool = True  # if not, the track only marks where it was seen
     breached: bool = False  # its fixes show that it has touched the safety circle, at `deadline_s`
     stale: bool = False
+    fix_interval_s: float = math.inf  # the usual time between its fixes; until it has two, that of other floes
 
     @property
     def breach_chance(self) -> float:
