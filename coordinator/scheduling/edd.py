@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from coordinator.scheduling.problem import Problem, Schedule
-from coordinator.scheduling.queues import Floe, Lane, Queue, Shed, best_station, hand_off, longest
+from coordinator.scheduling.queues import Floe, Lane, Outcome, Queue, Shed, best_station, hand_off, longest
 from coordinator.scheduling.replan import replan
 
 
@@ -12,17 +12,17 @@ def plan(problem: Problem, /) -> Schedule:
     return replan(problem, algorithm_2)
 
 
-def algorithm_2(queues: Sequence[Queue], arrivals: Sequence[Floe], now_s: float) -> list[Floe]:
-    """Book the arrivals J into the queues, and return the abandonments J^d."""
+def algorithm_2(queues: Sequence[Queue], arrivals: Sequence[Floe], now_s: float) -> Outcome:
+    """Book the arrivals J into the queues."""
     # Step 0
-    abandoned: list[Floe] = []
+    outcome = Outcome()
     shed: list[Shed] = []
     # Step 3 is this loop.
     for floe in arrivals:
         # Step 1: the station with the shortest service takes back all that waits there.
         queue = best_station(queues, floe, now_s)
         if queue is None:
-            abandoned.append(floe)
+            outcome.abandoned.append(floe)
             continue
         unplaced = [*(job.floe for job in queue.jobs), floe]
         queue.lanes = [lane.before(-math.inf) for lane in queue.lanes]
@@ -31,7 +31,8 @@ def algorithm_2(queues: Sequence[Queue], arrivals: Sequence[Floe], now_s: float)
             unplaced = _fill(lane, _by_due_date(queue, unplaced))
         shed += [Shed(left, queue) for left in unplaced]
     # Step 4
-    return abandoned + hand_off(queues, shed, now_s)
+    hand_off(queues, shed, now_s, outcome)
+    return outcome
 
 
 def _by_due_date(queue: Queue, floes: Sequence[Floe]) -> list[Floe]:

@@ -3,7 +3,16 @@
 from collections.abc import Sequence
 
 from coordinator.scheduling.problem import Problem, Schedule
-from coordinator.scheduling.queues import Floe, Queue, Shed, assign_to_earliest, best_station, hand_off, longest
+from coordinator.scheduling.queues import (
+    Floe,
+    Outcome,
+    Queue,
+    Shed,
+    assign_to_earliest,
+    best_station,
+    hand_off,
+    longest,
+)
 from coordinator.scheduling.replan import replan
 
 
@@ -11,22 +20,23 @@ def plan(problem: Problem, /) -> Schedule:
     return replan(problem, algorithm_1)
 
 
-def algorithm_1(queues: Sequence[Queue], arrivals: Sequence[Floe], now_s: float) -> list[Floe]:
-    """Book the arrivals J into the queues, and return the abandonments J^d."""
+def algorithm_1(queues: Sequence[Queue], arrivals: Sequence[Floe], now_s: float) -> Outcome:
+    """Book the arrivals J into the queues."""
     # Step 0
-    abandoned: list[Floe] = []
+    outcome = Outcome()
     shed: list[Shed] = []
     # Step 4 is this loop.
     for floe in arrivals:
         # Step 1: the station with the shortest service.
         queue = best_station(queues, floe, now_s)
         if queue is None:
-            abandoned.append(floe)
+            outcome.abandoned.append(floe)
         # Step 2: its earliest vehicle, if that is soon enough.
         elif not assign_to_earliest(queue.lanes, floe):
             shed.append(Shed(_swap(queue, floe), queue))
     # Step 5
-    return abandoned + hand_off(queues, shed, now_s)
+    hand_off(queues, shed, now_s, outcome)
+    return outcome
 
 
 def _swap(queue: Queue, floe: Floe) -> Floe:

@@ -83,6 +83,14 @@ class Shed(NamedTuple):
     queue: Queue
 
 
+@dataclass
+class Outcome:
+    """What an algorithm leaves besides its bookings."""
+
+    abandoned: list[Floe] = field(default_factory=list)  # J^d
+    handed_off: list[Shed] = field(default_factory=list)
+
+
 def best_station(queues: Iterable[Queue], floe: Floe, now_s: float) -> Queue | None:
     """Return arg min {s | U >= t}."""
     best, best_s = None, math.inf
@@ -107,11 +115,11 @@ def longest(jobs: Iterable[Job], in_favour_of: Floe) -> Job | None:
     return next((job for job in candidates if job.service_s >= most_s - TIE_S), None)
 
 
-def hand_off(queues: Sequence[Queue], shed: Iterable[Shed], now_s: float) -> list[Floe]:
-    """The last step of both algorithms: one try at the best other station. Return the floes that it abandons."""
-    abandoned = []
+def hand_off(queues: Sequence[Queue], shed: Iterable[Shed], now_s: float, outcome: Outcome) -> None:
+    """The last step of both algorithms: one try at the best other station."""
     for floe, first in shed:
         second = best_station((queue for queue in queues if queue is not first), floe, now_s)
-        if second is None or not assign_to_earliest(second.lanes, floe):
-            abandoned.append(floe)
-    return abandoned
+        if second is not None and assign_to_earliest(second.lanes, floe):
+            outcome.handed_off.append(Shed(floe, first))
+        else:
+            outcome.abandoned.append(floe)

@@ -14,7 +14,10 @@ _MAX_FLOES_NAMED = 3
 
 
 def explain(problem: Problem, abandoned: Iterable[Task], bookings: Iterable[Booking]) -> dict[str, str]:
-    """Return, by floe, what stood in the way at each station, given the bookings that the policy did make."""
+    """Return, by floe, what stood in the way at each station, given the bookings that the policy did make.
+
+    A reason reads on from "F0001 is abandoned: ", and has no closing stop.
+    """
     tasks = list(abandoned)
     if not tasks:
         return {}
@@ -28,30 +31,26 @@ def _reason(problem: Problem, task: Task, by_station: Mapping[str, Sequence[Book
     forecast, now_s = task.forecast, problem.now_s
     deadline_s = forecast.deadline_s
     if deadline_s is None:
-        return "It is not expected to reach the safety zone."
+        return "it is not expected to reach the safety zone"
     if deadline_s <= now_s:
         verb = "reached" if forecast.breached else "was due at"
-        return f"It {verb} the safety zone at {format_minute(deadline_s)}, so it is too late to scan it."
+        return f"it {verb} the safety zone at {format_minute(deadline_s)}, so it is too late to scan it"
     if task.not_before_s >= min(deadline_s, task.not_after_s):
-        return f"Another station's order holds it until {format_minute(task.not_before_s)}, too late for a new sortie."
+        return f"another order holds it until {format_minute(task.not_before_s)}, too late for a new sortie"
     course_km = [forecast.track.at(now_s + (deadline_s - now_s) * share) for share in (0, 0.5, 1)]
     docks = sorted(problem.docks, key=lambda dock: min(abs(place_km - dock.place_km) for place_km in course_km))
-    parts = [f"No sortie can be home by its deadline, {format_minute(deadline_s)}."]
-    if task.not_after_s < deadline_s:
-        parts.append(f"Another order holds it from {format_minute(task.not_after_s)}.")
-    if task.not_before_s > now_s:
-        parts.append(f"Another order holds it until {format_minute(task.not_before_s)}.")
+    parts = [f"no sortie was found that is home by {format_minute(min(deadline_s, task.not_after_s))}"]
     for dock in docks[:_MAX_STATIONS_NAMED]:
-        parts.append(f"{dock.name}: {_obstacle(dock, task, deadline_s, now_s, by_station.get(dock.name, ()))}.")
+        parts.append(f"At {dock.name}, {_obstacle(dock, task, deadline_s, now_s, by_station.get(dock.name, ()))}")
     if (others := len(docks) - _MAX_STATIONS_NAMED) > 0:
-        parts.append(f"{others} more {'station lies' if others == 1 else 'stations lie'} further from its path.")
-    return " ".join(parts)
+        parts.append(f"{others} more {'station lies' if others == 1 else 'stations lie'} further from its path")
+    return ". ".join(parts)
 
 
 def _obstacle(dock: Dock, task: Task, deadline_s: float, now_s: float, bookings: Sequence[Booking]) -> str:
     trouble = dock.trouble.rstrip(".")
     if not dock.slots:
-        return trouble or "no vehicle can be used"
+        return f"no vehicle can be used ({trouble})" if trouble else "no vehicle can be used"
     able = [slot for slot in dock.slots if reach(task, dock.place_km, slot.spec).first_sortie(now_s)]
     obstacle = _busy(dock, able, task, bookings) if able else _out_of_reach(dock, task, deadline_s, now_s)
     return f"{obstacle} ({trouble})" if trouble else obstacle
@@ -81,7 +80,7 @@ def _busy(dock: Dock, able: Sequence[Slot], task: Task, bookings: Sequence[Booki
     spare = [slot for slot in able if slot.name not in taken]
     for slot in spare:
         if full_s(slot) <= closes_s.get(slot.name, -float("inf")):
-            return f"{needs}; {slot.name} would be ready, but the policy did not book it"
+            return f"{needs}; {slot.name} would be ready, but the policy did not choose it"
     causes = [f"{_names([booking.floe for booking in rivals])} booked first"] if rivals else []
     if away := [slot.name for slot in spare if slot.ready_s > last_s]:
         causes.append(f"{_names(away)} not back by then")

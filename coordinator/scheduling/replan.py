@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable, Sequence
 
 from coordinator.scheduling.problem import Booking, Problem, Schedule
-from coordinator.scheduling.queues import Floe, Job, Lane, Queue, Shed, hand_off
+from coordinator.scheduling.queues import Floe, Job, Lane, Outcome, Queue, Shed, hand_off
 from coordinator.scheduling.reasons import explain
 from coordinator.scheduling.sortie import full_s, reach
 
-Algorithm = Callable[[Sequence[Queue], Sequence[Floe], float], list[Floe]]
+Algorithm = Callable[[Sequence[Queue], Sequence[Floe], float], Outcome]
 
 # A launch that would move by less than this stays, so that rounding in a dock's report is no change of plan.
 _STEADY_S = 0.5
@@ -29,14 +29,19 @@ def replan(problem: Problem, algorithm: Algorithm) -> Schedule:
     kept = _carry_over(problem.waiting, queues, threats, now_s)
     arrivals = [floe for name, floe in threats.items() if not kept.get(name, not floe.task.offered)]
     arrivals.sort(key=lambda floe: not floe.task.priority)
-    abandoned = _rescue_priority(queues, algorithm(queues, arrivals, now_s), now_s)
+    outcome = algorithm(queues, arrivals, now_s)
+    _rescue_priority(queues, outcome, now_s)
     bookings = tuple(
         Booking(job.floe.task.forecast.floe, queue.dock.name, lane.slot.name, job.start_s)
         for queue in queues
         for lane in queue.lanes
         for job in lane.jobs
     )
-    return Schedule(bookings, explain(problem, [floe.task for floe in abandoned], bookings))
+    reasons = explain(problem, [floe.task for floe in outcome.abandoned], bookings)
+    handed_off = {
+        floe.task.floe: first.dock.name for floe, first in outcome.handed_off if floe.task.floe not in reasons
+    }
+    return Schedule(bookings, reasons, handed_off)
 
 
 def _carry_over(
@@ -61,16 +66,17 @@ def _keep(lane: Lane, floe: Floe, launch_s: float) -> bool:
     return sortie is not None
 
 
-def _rescue_priority(queues: Sequence[Queue], abandoned: Sequence[Floe], now_s: float) -> list[Floe]:
-    """Give each abandoned priority floe any vehicle that ordinary floes keep from it. Return the new abandonments."""
+def _rescue_priority(queues: Sequence[Queue], outcome: Outcome, now_s: float) -> None:
+    """Give each abandoned priority floe any vehicle that ordinary floes keep from it."""
     lost, shed = [], []
-    for floe in abandoned:
+    for floe in outcome.abandoned:
         displaced = _force_in(queues, floe, now_s) if floe.task.priority else None
         if displaced is None:
             lost.append(floe)
         else:
             shed += displaced
-    return lost + hand_off(queues, shed, now_s)
+    outcome.abandoned = lost
+    hand_off(queues, shed, now_s, outcome)
 
 
 def _force_in(queues: Sequence[Queue], floe: Floe, now_s: float) -> list[Shed] | None:
