@@ -3,6 +3,7 @@
 import cmath
 import csv
 import math
+import re
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,7 @@ from protocol.clock import parse_time
 from protocol.errors import InputError
 
 _COLUMNS = ("floe", "time", "east_km", "north_km", "diameter_m")
-_FORMULA_STARTS = ("=", "+", "-", "@")
+_ESCAPED_NAME = re.compile(r"'+(?:[\t\r]|\s*[-=+@])")
 
 
 @dataclass(frozen=True)
@@ -23,10 +24,11 @@ class TrueFloe:
     diameter_m: float
     times_s: Sequence[float]
     places_km: Sequence[complex]
+    single_fix: bool = False  # its second point is then made from its velocity
 
     @classmethod
     def drifting(cls, diameter_m: float, time_s: float, place_km: complex, drift_m_s: complex) -> Self:
-        return cls(diameter_m, (time_s, time_s + 1000), (place_km, place_km + drift_m_s))
+        return cls(diameter_m, (time_s, time_s + 1000), (place_km, place_km + drift_m_s), single_fix=True)
 
     def place_km(self, time_s: float) -> complex:
         after = min(max(bisect_right(self.times_s, time_s), 1), len(self.times_s) - 1)
@@ -59,7 +61,7 @@ def load_truth(path: Path) -> Truth:
 
 def _name(cell: str) -> str:
     """Take off the apostrophe that keeps a spreadsheet from running a name."""
-    return cell[1:] if cell.startswith("'") and cell.lstrip("'").startswith(_FORMULA_STARTS) else cell
+    return cell[1:] if _ESCAPED_NAME.match(cell) else cell
 
 
 def _fix(row: Mapping[str, str]) -> tuple[complex, float, complex]:
