@@ -1,6 +1,5 @@
 """What the commands that read ice from files share: their options, and loading the site and the ice."""
 
-import dataclasses
 import functools
 import logging
 import math
@@ -13,7 +12,7 @@ import click
 import msgspec
 
 from coordinator.ice.fix import Fix
-from coordinator.ice.readers import read_files
+from coordinator.ice.readers.formats import read_files, with_reader_options
 from protocol.cli import TimeParameter
 from protocol.clock import format_time
 from protocol.errors import InputError
@@ -84,8 +83,7 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
 def load_site_and_ice(site_path: str | Path, paths: Iterable[str | Path], ice: IceOptions) -> tuple[Site, list[Fix]]:
     """Return the site and the fixes within the span, both ends included, and log the warnings. Raises InputError."""
     site = load_site(site_path)
-    changes = ice.reader | {"columns": (site.ice.columns or {}) | ice.reader.get("columns", {})}
-    reading = read_files(dataclasses.replace(site, ice=msgspec.structs.replace(site.ice, **changes)), paths)
+    reading = read_files(with_reader_options(site, ice.reader), paths)
     for warning in reading.warnings:
         log.warning("%s", warning)
     from_s = -math.inf if ice.from_s is None else ice.from_s

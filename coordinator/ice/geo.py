@@ -2,14 +2,13 @@
 
 import math
 from functools import cache
-from typing import TYPE_CHECKING
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from typing import TYPE_CHECKING, Any, overload
 
 from protocol.site.schema import Platform
 
 if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
     from pyproj import Geod
 
 
@@ -20,16 +19,14 @@ def _ellipsoid() -> "Geod":
     return Geod(ellps="WGS84")
 
 
-def project(platform: Platform, lat: ArrayLike, lon: ArrayLike) -> tuple[NDArray[np.complex128], NDArray[np.float64]]:
-    """Return each point's place in km, and the degrees to add to a true course there to get the plane's."""
-    lats, lons = np.array(lat, float, ndmin=1), np.array(lon, float, ndmin=1)
-    origin = np.full_like(lons, platform.lon).tolist(), np.full_like(lats, platform.lat).tolist()
-    out_deg, back_deg, distance_m = map(np.array, _ellipsoid().inv(*origin, lons.tolist(), lats.tolist()))
-    return along(out_deg) * distance_m / 1000, (out_deg - back_deg) % 360 - 180
+def project(platform: Platform, lat: float, lon: float) -> tuple[complex, float]:
+    """Return a point's place in km, and the degrees to add to a true course there to get the plane's."""
+    out_deg, back_deg, distance_m = _ellipsoid().inv(platform.lon, platform.lat, lon, lat)
+    return along(out_deg) * (distance_m / 1000), (out_deg - back_deg) % 360 - 180
 
 
 def to_plane(platform: Platform, lat: float, lon: float) -> complex:
-    return complex(project(platform, lat, lon)[0][0])
+    return project(platform, lat, lon)[0]
 
 
 def to_lat_lon(platform: Platform, place_km: complex) -> tuple[float, float]:
@@ -37,10 +34,13 @@ def to_lat_lon(platform: Platform, place_km: complex) -> tuple[float, float]:
     return float(lat), float(lon)
 
 
-def along(course_deg: ArrayLike) -> NDArray[np.complex128]:
-    """Return unit vectors for courses, which count clockwise from north."""
-    angle = np.radians(course_deg)
-    return np.asarray(np.sin(angle) + 1j * np.cos(angle))
+@overload
+def along(course_deg: float) -> complex: ...
+@overload
+def along(course_deg: "NDArray[Any]") -> "NDArray[np.complex128]": ...
+def along(course_deg: Any) -> Any:
+    """Return the unit vector of a course, which counts clockwise from north."""
+    return 1j ** (1 - course_deg / 90)
 
 
 def bearing_deg(vector: complex) -> float:

@@ -1,16 +1,18 @@
 """The site file's `[ice]` and `[[feed]]`."""
 
 import datetime
+import re
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from protocol.fields import DiameterM, FloeName, Name, Positive
+from protocol.fields import DiameterM, FloeName, Name, NonNegative, Positive
 from protocol.site.section import Section
 
 MQTT_SOURCE = "mqtt"
+_SCHEMES = ("tcp", "udp", "socket", "rfc2217", "hwgrep", "spy", "alt", "cp2110", "loop")  # ours, then pyserial's
 COLUMN_ROLES = (
-    *("floe", "time", "date", "year", "month", "day", "day_of_year", "hour", "minute", "second"),
+    *("floe", "time", "date", "year", "month", "day", "day_of_year", "hour", "minute", "second", "zone"),
     *("lat", "lon", "position", "east", "north", "range", "bearing", "diameter", "area", "speed", "course"),
 )
 
@@ -42,7 +44,6 @@ class ReaderOptions(Section, frozen=True, kw_only=True):
 
 class IceSettings(ReaderOptions, frozen=True, kw_only=True):
     default_diameter_m: DiameterM = 500.0
-    jump_speed_m_s: Positive = 5.0  # a fix that a floe could reach only at a higher speed is rejected
 
 
 class FeedSettings(ReaderOptions, frozen=True, kw_only=True):
@@ -52,4 +53,16 @@ class FeedSettings(ReaderOptions, frozen=True, kw_only=True):
     source: Annotated[str, Meta(min_length=1)] = MQTT_SOURCE
     silent_after_min: Positive = 180.0
     baud: Annotated[int, Meta(ge=300, le=12_000_000)] = 4800
+    min_interval_s: NonNegative = 60.0  # between the fixes that are kept of one radar target
     default_diameter_m: DiameterM | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        scheme, is_url, address = self.source.partition("://")
+        if is_url and scheme not in _SCHEMES:
+            hint = f'; for the broker\'s topic, write "{MQTT_SOURCE}"' if scheme.startswith("mqtt") else ""
+            raise ValueError(f"source: {scheme}:// is not one of {', '.join(_SCHEMES)}{hint}")
+        if is_url and scheme in ("tcp", "udp"):
+            match = re.fullmatch(r"(?:[\w.-]+|\[[\da-fA-F:.]+\]):([0-9]{1,5})/?", address)
+            if not match or not 0 < int(match[1]) < 65536:
+                raise ValueError(f"source: write {scheme}://HOST:PORT, such as {scheme}://127.0.0.1:10110")
