@@ -27,6 +27,15 @@ def explain(problem: Problem, abandoned: Iterable[Task], bookings: Iterable[Book
     return {task.floe: _reason(problem, task, by_station) for task in tasks}
 
 
+def is_past_hope(problem: Problem, task: Task) -> bool:
+    """Whether not even an idle vehicle could scan it. An earlier reason for giving it up then says more than a new."""
+    return not any(
+        reach(task, dock.place_km, slot.spec).first_sortie(problem.now_s)
+        for dock in problem.docks
+        for slot in dock.slots
+    )
+
+
 def _reason(problem: Problem, task: Task, by_station: Mapping[str, Sequence[Booking]]) -> str:
     forecast, now_s = task.forecast, problem.now_s
     deadline_s = forecast.deadline_s

@@ -1,7 +1,7 @@
 import pytest
 
 from coordinator.scheduling.problem import Booking
-from coordinator.scheduling.reasons import explain
+from coordinator.scheduling.reasons import explain, is_past_hope
 from tests.coordinator.scheduling.round_numbers import dock, problem, spec, task
 from tests.support import HOUR_S
 
@@ -38,6 +38,11 @@ def test_it_names_the_sorties_that_go_first_and_no_later_ones():
 
 def test_it_says_when_the_window_closed():
     assert "home in time was at 01 Jan 04:00 UTC" in reason([dock("a", 0, 5)], now_h=5)
+
+
+@pytest.mark.parametrize(("now_h", "expected"), [(3.9, False), (4.1, True)])
+def test_a_floe_is_past_hope_once_its_last_window_has_closed(now_h, expected):
+    assert is_past_hope(problem([dock("far", 20, 9), dock("a", 0, 9)], [FLOE], now_h=now_h), FLOE) is expected
 
 
 def test_it_says_when_the_deadline_has_passed():

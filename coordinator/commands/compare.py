@@ -1,0 +1,61 @@
+"""`floewatch compare`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice
+from coordinator.commands.output import check_writable, progress_bar, write_whole
+
+
+@click.command("compare")
+@click.argument("site_path", metavar="SITE")
+@click.argument("floes_path", metavar="FLOES")
+@click.option("--report", "report_path", metavar="FILE.html", help="Also write a self-contained HTML page.")
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Seeds the search.")
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the tables.")
+@ice_options
+def command(
+    site_path: str, floes_path: str, report_path: str | None, seed: int, as_json: bool, ice: IceOptions
+) -> None:
+    """Set every policy and the bound side by side on the same ice.
+
+    The report adds a map, a timeline of each vehicle with its battery, and the reason for each unscanned threat.
+
+    \b
+    Example:
+      floewatch compare site.toml floes.csv --report compare.html
+    """
+    if report_path is not None:
+        check_writable(report_path, [site_path, floes_path])
+    site, fixes = load_site_and_ice(site_path, [floes_path], ice)
+    from coordinator.study import compare  # the solver and the compiler would slow --help
+
+    with progress_bar() as show:
+        comparison = compare.compare(site, fixes, seed, show)
+    if as_json:
+        click.echo(json.dumps(comparison.as_json()))
+    else:
+        click.echo(
+            f"Threats: {comparison.threats}\nBound: no policy can leave fewer than {comparison.bound} unscanned\n"
+        )
+        click.echo(f"{_table(compare.POLICY_HEADINGS, comparison.policy_rows())}\n\n{compare.LEAD_NOTE}")
+        if comparison.skill:
+            click.echo(f"\nForecast error\n{_table(compare.SKILL_HEADINGS, comparison.skill_rows())}")
+    if report_path is not None:
+        from coordinator.study.report.comparison import comparison_page
+
+        write_whole(report_path, comparison_page(comparison, Path(floes_path).name))
+        click.echo(f"Wrote {click.format_filename(report_path)}", err=True)
+
+
+def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Lay out plain text that reads the same in a pipe as on a terminal, with each heading's last word below."""
+    above, _, below = zip(*(heading.rpartition(" ") for heading in headings), strict=True)
+    lines = [above, below, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join((line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:]))).rstrip() for line in lines
+    )
