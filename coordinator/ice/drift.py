@@ -12,8 +12,9 @@ from coordinator.ice.own_filter import GAIN, PRIOR_SHARES, SLOW, Banks, OwnFilte
 from coordinator.ice.pack_filter import PackFilter
 from protocol.site import Site
 
+PACK_RADII = 2.0  # a floe this many detection radii out has a quarter of a near one's say
 NEIGHBOUR_KM = 30.0
-LONE_WEIGHT = 0.3  # neighbours that weigh this much in all lend a new floe half of their own drift
+LONE_WEIGHT = 0.1  # neighbours that weigh this much in all lend a new floe half of their own drift
 MAX_NEIGHBOURS = 300
 INFORMED_H = 72.0
 OUTLIER_RATIO = 9.0  # a squared miss this many times the median halves a floe's say in the pack
@@ -109,8 +110,11 @@ class Drift:
         expected_km = self.pack.place_km(to_h) - self.pack.place_km(from_h)
         own_km = (motion.reach_h(self.own.rates, span_h) * own[:, SLOW:GAIN]).sum(1) + own[:, GAIN] * expected_km
         moved_km = seen_km - floes["seen_km"][rows] - own_km
-        own_km2 = 2 * floes["noise_km2"][rows] + floes["stray_km2_h2"][rows] * span_h**2
-        say = self._nearness(seen_km) * span_h**2 / own_km2 * _agreement((moved_km - expected_km) / span_h)
+        own_km2_h2 = 2 * floes["noise_km2"][rows] / span_h**2 + floes["stray_km2_h2"][rows]
+        nearness = self._nearness(seen_km)
+        # A floe that leads the pack seems to stray little, so without a ceiling its say would feed on itself.
+        usual_km2_h2 = np.exp(np.average(np.log(own_km2_h2), weights=nearness))
+        say = nearness / np.maximum(own_km2_h2, usual_km2_h2) * _agreement((moved_km - expected_km) / span_h, nearness)
         floes["pack_km_h"][rows], floes["say"][rows] = moved_km / span_h, say
 
         voters = self._reporting()
@@ -137,7 +141,7 @@ class Drift:
 
     def _nearness(self, places_km: Complexes) -> Floats:
         """Weigh floes so that the pack is the ice round the platform."""
-        return (1 + power(places_km) / (2 * self._reach_km) ** 2) ** -2
+        return (1 + power(places_km) / (PACK_RADII * self._reach_km) ** 2) ** -2
 
     def _pool(self) -> None:
         """Learn from the floes that are reporting what to expect of a new one."""
@@ -183,9 +187,10 @@ class Drift:
         self._free.extend(reversed(range(size, size + more)))
 
 
-def _agreement(misses_km_h: Complexes) -> Floats:
+def _agreement(misses_km_h: Complexes, nearness: Floats) -> Floats:
     """Weigh down the floes that go against the rest, such as a grounded one or a ship."""
-    if len(misses_km_h) < 3:
+    near = nearness > nearness.max() / 10
+    if near.sum() < 3:
         return np.ones(len(misses_km_h))
-    squared = power(misses_km_h - complex(np.median(misses_km_h.real), np.median(misses_km_h.imag)))
-    return np.asarray(1 / (1 + (squared / (OUTLIER_RATIO * np.median(squared) + 1e-4)) ** 2))
+    squared = power(misses_km_h - complex(np.median(misses_km_h[near].real), np.median(misses_km_h[near].imag)))
+    return np.asarray(1 / (1 + (squared / (OUTLIER_RATIO * np.median(squared[near]) + 1e-4)) ** 2))

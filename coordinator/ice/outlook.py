@@ -12,12 +12,12 @@ from coordinator.ice.motion import HOUR_S, Complexes, Floats, adjoint, power
 DRAWS = 64
 OWN_PATTERNS = 16
 OWN_PATTERN_FADE_H = 24.0
-UNREST_FADE_H = 10.4
+UNREST_FADE_H = 8.7
 PIVOT_H = 24  # the lead at which the draws are spaced evenly
 
 # Errors follow a Student law in the plane: the chance of a squared error above x scales is (1 + x / TAIL) ** -TAIL.
 TAIL = 1.55
-SCALE_PER_VARIANCE = 0.87
+SCALE_PER_VARIANCE = 0.83
 RADIUS_PER_DEVIATION = math.sqrt(SCALE_PER_VARIANCE * TAIL * (10 ** (1 / TAIL) - 1))
 
 

@@ -13,7 +13,7 @@ from coordinator.ice import motion
 from coordinator.ice.motion import Complexes, Floats, adjoint, power
 
 PLACE, SLOW, LOOP, GAIN = range(4)
-SLOW_FADE_H = 72.0
+SLOW_FADE_H = 150.0
 LOOP_FADE_H = 24.0
 LOOP_SHARE = 0.3
 JOSTLE_H = 0.25  # a random walk, in hours of straying squared per hour

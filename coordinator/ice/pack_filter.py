@@ -25,13 +25,13 @@ EVIDENCE_PER_H = 0.3
 EVIDENCE_FADE_H = 50.0
 
 # The noise that stirs the modes grows with the filter's own errors, over hours and over weeks, and with the speed.
-UNREST_GAINS = np.array([0.36, 0.035])
-UNREST_FADES_H = np.array([5.5, 417.0])
+UNREST_GAINS = np.array([0.45, 0.049])
+UNREST_FADES_H = np.array([5.4, 470.0])
 UNREST_TAIL = 2.5
 MAX_LOG_UNREST = 5.0
 USUAL_SPEED_KM_H = 0.3
 LEAST_SPEED_KM_H = 0.01
-SPEED_EXPONENT = 0.92
+SPEED_EXPONENT = 0.94
 
 
 class PackFilter:

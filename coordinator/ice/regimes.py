@@ -11,10 +11,10 @@ import numpy as np
 from coordinator.ice.motion import Complexes, inertial_turn_rad_h
 
 CURRENT_FADE_H = 400.0
-WIND_FADE_H = 29.4
-GUST_FADE_H = 6.3
-LOOP_FADE_H = 59.0
-TIDE_FADE_H = 86.0
+WIND_FADE_H = 23.0
+GUST_FADE_H = 7.1
+LOOP_FADE_H = 66.0
+TIDE_FADE_H = 92.0
 TIDE_PERIOD_H = 12.42
 
 
@@ -31,10 +31,10 @@ class Regime(NamedTuple):
 
 
 REGIMES = (
-    Regime(0.036, 0.451, 0.025, 0.015, 0.007, 0.88, -0.019 + 0.017j),  # close pack that follows the wind
-    Regime(0.036, 0.488, 0.059, 0.119, 0.017, 0.80, -0.279 - 0.077j),  # loose pack that runs in loops
-    Regime(0.036, 0.537, 0.094, 0.074, 0.027, 0.10, -0.072 - 0.047j),  # ice that moves in jerks
-    Regime(0.8, 0.3, 0.05, 0.05, 0.03, 0.80, -0.1),  # ice in a steady current
+    Regime(0.042, 0.611, 0.027, 0.013, 0.006, 0.90, -0.011 + 0.014j),  # close pack that follows the wind
+    Regime(0.041, 0.587, 0.080, 0.114, 0.016, 0.73, -0.334 - 0.057j),  # loose pack that runs in loops
+    Regime(0.018, 0.549, 0.094, 0.074, 0.021, 0.08, -0.053 - 0.048j),  # ice that moves in jerks
+    Regime(0.445, 0.397, 0.039, 0.049, 0.030, 0.83, -0.118 - 0.017j),  # ice in a steady current
 )
 
 
