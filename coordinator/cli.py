@@ -2,7 +2,7 @@
 
 from protocol.cli import Program
 
-_COMMANDS = ("run", "status", "tracks", "simulate", "bound", "compare", "site", "provision", "check", "backup")
+_COMMANDS = ("run", "status", "tracks", "simulate", "bound", "compare", "site", "provision", "check", "backup", "user")
 
 
 def main() -> None:

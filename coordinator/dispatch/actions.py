@@ -80,7 +80,10 @@ class Actions:
                 subject, text = action.floe, self._act_on_floe(action, author, now_s)
                 if isinstance(action, Dismiss | Cancel):
                     stations = self._holders(action.floe)
-        return self.note(subject, text, author, now_s, stations)
+        record = self.note(subject, text, author, now_s, stations)
+        if isinstance(action, Hold):
+            self._ledger.amend_site(hold_action=record.id)
+        return record
 
     def note(self, subject: str, text: str, author: str, now_s: float, stations: list[str]) -> ActionRecord:
         record = ActionRecord(

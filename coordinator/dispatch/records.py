@@ -17,6 +17,7 @@ AlarmKind = Literal[
 class SiteRecord(Struct, frozen=True, kw_only=True):
     epoch: int = 0
     hold: bool = False
+    hold_action: str = ""  # the id of the last hold or resumption
     handoffs: int = 0
 
 

@@ -1,0 +1,1 @@
+"""The ice watch's page and the JSON API behind it."""
