@@ -1,7 +1,9 @@
 """An MQTT broker as a process on a free loopback port: the embedded one, or Mosquitto."""
 
+import contextlib
 import getpass
 import os
+import random
 import shutil
 import socket
 import sys
@@ -14,6 +16,7 @@ from protocol.errors import FatalError
 
 LOOPBACK = "127.0.0.1"
 START_TIMEOUT_S = 60.0
+_PORTS = range(12_000, 32_000)
 _MAX_PAYLOAD_BYTES = 16 * 2**20
 # Not `python -m iotcore`, which cannot raise the payload limit and logs every packet as an error.
 _EMBEDDED_SCRIPT = f"""
@@ -25,10 +28,12 @@ Broker(port=int(sys.argv[1]), listen="{LOOPBACK}", max_payload_size={_MAX_PAYLOA
 
 
 def free_port() -> int:
-    with socket.socket() as listener:
-        listener.bind((LOOPBACK, 0))
-        port: int = listener.getsockname()[1]
-        return port
+    """Return a port below those that the kernel hands out, so that nothing takes it while its server is down."""
+    for port in random.SystemRandom().sample(_PORTS, 200):
+        with socket.socket() as listener, contextlib.suppress(OSError):
+            listener.bind((LOOPBACK, port))
+            return port
+    raise FatalError(f"found no free port on {LOOPBACK}")
 
 
 def find_mosquitto() -> str | None:
