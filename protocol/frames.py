@@ -31,7 +31,7 @@ class Frame(Struct, frozen=True, array_like=True):
     sender: Annotated[int, Meta(ge=1, le=MAX_NUMBER)]  # boot ids
     receiver: Annotated[int, Meta(ge=0, le=MAX_NUMBER)]
     number: Annotated[int, Meta(ge=1, le=MAX_NUMBER)]  # a challenge or a sequence number
-    message: Any = None  # read as plain values, since a frame is acknowledged even if its message is not understood
+    message: Any  # read as plain values, since a frame is acknowledged even if its message is not understood
 
 
 def encode_frame(frame: Frame) -> bytes:

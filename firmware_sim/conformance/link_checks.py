@@ -76,7 +76,7 @@ def believes_only_fresh_answers(probe: Probe) -> None:
     late = Frame(LINK_VERSION, Kind.DATA, old_id, probe.vehicle_id, MAX_NUMBER, Poll())
     heard = _require_no_ack(probe, late, "DATA from an earlier boot of the dock")
     require(any(each.frame.kind is Kind.HELLO for each in heard), "it did not challenge a dock that it does not know")
-    probe.send(Frame(LINK_VERSION, Kind.WELCOME, old_id, probe.vehicle_id, used_challenge))
+    probe.send(Frame(LINK_VERSION, Kind.WELCOME, old_id, probe.vehicle_id, used_challenge, None))
     _require_no_ack(probe, late, "DATA from a dock that had only answered an old challenge")
     probe.expect_ack(probe.send(probe.data(Poll())), "the present dock's DATA, after an earlier boot's")
 
