@@ -4,7 +4,7 @@ import fcntl
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -79,7 +79,12 @@ class Database:
             return self._connection.execute(sql, parameters).fetchall()
 
     def close(self) -> None:
-        self._held.close()
+        with self._held, ExitStack() as witness:
+            if self._damage:
+                # The last connection to close writes the log into the file, unless it is read-only.
+                with suppress(sqlite3.Error):
+                    witness.enter_context(_read_only(self.path)).execute("PRAGMA user_version")
+                self._connection.close()
 
     @contextmanager
     def _locked(self) -> Iterator[None]:
@@ -112,7 +117,7 @@ def inspect_database(path: Path, schema: Schema) -> int:
     with _storage_errors(path, schema):
         if not path.exists() or os.path.getsize(path) == 0:
             return 0
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
+        with _read_only(path) as connection:
             try:
                 (application_id,) = connection.execute("PRAGMA application_id").fetchone()
             except sqlite3.OperationalError as error:
@@ -142,6 +147,10 @@ def damage_error(path: Path, schema: Schema, cause: object) -> StorageError:
         f"{path}: the {schema.kind} is damaged ({cause}); it is left untouched: move it aside, or restore a backup",
         damaged=True,
     )
+
+
+def _read_only(path: Path) -> closing[sqlite3.Connection]:
+    return closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True))
 
 
 @contextmanager

@@ -66,8 +66,8 @@ def tls_context(settings: BrokerSettings, identity: str, base_dir: Path) -> ssl.
     if certificate is None:
         if not settings.allow_plain and not _is_loopback(settings.address[0]):
             raise InputError(
-                f"broker.host: {settings.host} is beyond loopback, where plain MQTT is refused;"
-                " set broker.tls_dir, or broker.allow_plain = true on a network that you trust"
+                f"the site file's [broker]: plain MQTT to {settings.host}, beyond loopback, is refused;"
+                " set tls_dir, or allow_plain = true on a network that you trust"
             )
         return None
     authority, key = certificate.with_name("ca.crt"), certificate.with_suffix(".key")

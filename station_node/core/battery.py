@@ -7,8 +7,8 @@ from protocol.trip import JOULES_PER_KWH, energy_kwh
 from protocol.vehicle_messages import Report, Status
 from station_node.core.memory import Learned
 
-SAME_WITHIN = 0.02  # for rates and ratios
-SAME_CAPACITY_WITHIN = 0.002
+SAME_WITHIN = 0.02
+ROUNDING = 1e-6
 TAPER_FROM = 0.75  # of full; below this, a low rate is the charger's fault
 TAPER_STEPS = 10
 USELESS_TAPER = 0.2  # of the bulk rate: the levels beyond are not worth waiting for
@@ -29,6 +29,7 @@ class Battery:
         self.learned = learned
         self._spec = spec
         self._since: Status | None = None
+        self._was_ready = False
 
     @property
     def full_kwh(self) -> float:
@@ -75,9 +76,14 @@ class Battery:
         self._since = None
 
     def observe(self, status: Status) -> None:
-        if status.battery_kwh > 0 and (status.phase == "ready" or status.battery_kwh > self.full_kwh):
+        ready, excess = status.phase == "ready", status.battery_kwh / self.full_kwh - 1
+        # As it fills, even a little less counts, or an order would wait for a level that never comes. After that,
+        # a small change is the gauge's noise.
+        noise = ROUNDING if ready and not self._was_ready else SAME_WITHIN
+        if status.battery_kwh > ROUNDING and (abs(excess) if ready else excess) > noise:
             self._learn_full(status.battery_kwh)
-        if status.phase == "ready":
+        self._was_ready = ready
+        if ready:
             self.learned = replace(self.learned, charger_dead=False)
         if status.phase != "charging":
             self._since = None
@@ -112,14 +118,10 @@ class Battery:
         return min(int((level_kwh - TAPER_FROM * self.full_kwh) // self._step_kwh), TAPER_STEPS - 1)
 
     def _learn_full(self, full_kwh: float) -> None:
-        if abs(full_kwh / self.full_kwh - 1) <= SAME_CAPACITY_WITHIN and full_kwh >= self.full_kwh:
-            return
         if full_kwh < NEARLY_FULL * self.full_kwh:
             # Its taper began lower than we thought, and was taken for a slow charger.
             self.learned = replace(self.learned, bulk_w=None, taper=())
-        # Even a little less than we thought counts, or an order would wait for a level that never comes.
-        if round(full_kwh - self.full_kwh, 5):
-            self.learned = replace(self.learned, full_kwh=full_kwh)
+        self.learned = replace(self.learned, full_kwh=full_kwh)
 
     def _learn_rate(self, rate_w: float, level_kwh: float) -> None:
         if rate_w > FASTEST_RATE * self._spec.charge_w:

@@ -164,8 +164,8 @@ class Berth:
             self.distrust_reading()
         if flight := self._ledger.flight_of(self.name):
             self._settle(flight, status, now)
-        elif any(order.id == status.last_order for order in self._ledger.waiting()) and not status.holds_report:
-            self._ledger.refuse(str(status.last_order), "the vehicle has already flown this order")
+        elif status.last_order and not status.holds_report and status.last_order not in self._ledger.memory.spent:
+            self._ledger.refuse(status.last_order, "the vehicle has already flown this order")
         origin_s = status.uptime_s - now.monotonic_s * self._speed
         self._uptime_origins_s.append(origin_s)
         self._last_uptime_s = status.uptime_s

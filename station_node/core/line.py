@@ -8,6 +8,7 @@ from protocol.site import MQTT_PORT, Vehicle
 from protocol.vehicle_messages import Confirm, Poll, Report, Status, ToDock, ToVehicle
 
 UNANSWERED_POLL_GAP_S = 0.25
+MAX_CHUNK_BYTES = 32 * 1024  # more at once, as MQTT could bring, would keep the other vehicles waiting
 
 
 class Line:
@@ -49,6 +50,9 @@ class Line:
             self._poll_at_once = True
 
     def receive(self, data: bytes, now_s: float) -> Iterator[ToDock | PeerBooted]:
+        if len(data) > MAX_CHUNK_BYTES:
+            self._complain(f"{self._name}: more than {MAX_CHUNK_BYTES} bytes at once", 1)
+            return
         waiting = len(self._link.waiting)
         events = self._link.receive(data, now_s)
         if len(self._link.waiting) < waiting and not any(isinstance(event, Failed) for event in events):

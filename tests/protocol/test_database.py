@@ -50,6 +50,21 @@ def test_a_damaged_file_is_reported_untouched(path, offset):
     assert path.read_bytes() == damaged
 
 
+def test_damage_found_at_run_time_ends_all_writing(path):
+    with closing(Database(path, FIRST)) as database:
+        with database.transaction() as connection:
+            connection.execute("INSERT INTO line VALUES ('in the log')")
+        database.query("PRAGMA shrink_memory")
+        script = "import sys; f = open(sys.argv[1], 'r+b'); f.seek(3 * 4096); f.write(b'x' * 200); f.close()"
+        subprocess.run([sys.executable, "-c", script, path], check=True)  # a handle of ours would drop the locks
+        damaged = path.read_bytes()
+        with pytest.raises(StorageError, match="damaged"):
+            database.query("SELECT * FROM line")
+        with pytest.raises(StorageError, match="damaged"), database.transaction():
+            pass
+    assert path.read_bytes() == damaged
+
+
 def test_a_second_copy_is_refused_until_the_first_ends(path):
     with closing(Database(path, FIRST)), pytest.raises(InUseError, match="another copy"):
         Database(path, FIRST)
