@@ -87,7 +87,7 @@ def _show(picture: Picture) -> None:
         mark = "ALARM" if alarm.acknowledged_by is None else "alarm (acknowledged)"
         console.print(_text(f"{mark}: {alarm.text}{'' if alarm.active else ' (now over)'}"))
     threats = [floe for floe in picture.floes if floe.urgency <= LAST_THREAT_URGENCY]
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (floe.state, floe.name, _minute(floe.deadline), f"{floe.breach_chance:.0%}", floe.reason)
         for floe in threats[:MAX_ROWS]
     ]
@@ -107,7 +107,7 @@ def _show(picture: Picture) -> None:
     console.print(_table(("Dock", "Link", "Vehicle", "Phase", "Battery"), rows))
 
 
-def _table(headings: tuple[str, ...], rows: list[tuple[str, str, str, str, str]]) -> Table:
+def _table(headings: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:
     table = Table(*headings)
     for column in table.columns:
         column.overflow = "fold"

@@ -11,6 +11,7 @@ from coordinator.dispatch.ledger import Ledger
 from coordinator.dispatch.orders import Orders
 from coordinator.dispatch.records import OrderRecord
 from coordinator.scheduling.problem import Booking, Dock, Problem, Schedule, Slot, Task
+from coordinator.scheduling.reasons import is_past_hope
 from protocol.clock import format_minute
 from protocol.site import Site
 from protocol.trip import plan_trip
@@ -88,7 +89,11 @@ class Planning:
                     self._ledger.floes.amend(name, station=schedule.handed_off[name])
                 self._floes.book(name, booking._replace(launch_s=float(booking.launch_s)), now_s)
             elif name in schedule.abandoned:
-                reason = schedule.abandoned[name] + _lease_note(task, held.get(name, ()))
+                # What stood in the way while there was time says more than "it is too late".
+                hopeless = record.abandoned and is_past_hope(problem, task)
+                reason = (
+                    record.abandoned if hopeless else schedule.abandoned[name] + _lease_note(task, held.get(name, ()))
+                )
                 self._floes.abandon(name, reason, now_s, alarm)
             elif name in schedule.deferred or task.forecast.deadline_s is None:
                 self._floes.book(name, None, now_s)
@@ -132,4 +137,4 @@ def _lease_note(task: Task, records: Sequence[OrderRecord]) -> str:
     if (task.not_before_s, task.not_after_s) == (-math.inf, math.inf) or not records:
         return ""
     last = max(records, key=lambda record: record.lease_until_s)
-    return f" (an order at {last.station} holds it until {format_minute(last.lease_until_s)}, and may yet bring a scan)"
+    return f" An order at {last.station} holds it until {format_minute(last.lease_until_s)}, and may yet bring a scan."
