@@ -111,13 +111,11 @@ class Describer:
         if record.dismissed:
             return "dismissed", "Dismissed by the ice watch."
         if record.scan is not None:
-            keel_m, limit_m = (
-                record.scan.scan.deepest_keel_m if record.scan.scan else 0,
-                self._site.dispatch.keel_limit_m,
-            )
+            scan, limit_m = record.scan.scan, self._site.dispatch.keel_limit_m
+            keel_m, coverage = (scan.deepest_keel_m, scan.coverage) if scan else (0.0, 0.0)
             if keel_m > limit_m:
                 return "hazard", f"Its keel reaches {keel_m:.1f} m; the limit is {limit_m:g} m."
-            return "scanned", f"Its deepest keel is {keel_m:.1f} m, within the {limit_m:g} m limit."
+            return "scanned", f"The deepest keel found is {keel_m:.1f} m, in {coverage:.0%} of its underside."
         if record.abandoned:
             return "abandoned", _sentence(record.abandoned)
         if record.booking is not None:
@@ -165,7 +163,8 @@ def _urgency(state: FloeState, facts: FloeFacts) -> int:
 def _forecast_points(forecast: Forecast) -> list[ForecastPoint]:
     start_s, spread = forecast.latest.time_s, forecast.spread
     # A forecast may have been remade long after the floe's own last fix.
-    end_s = max(max(start_s, float(spread.times_s[0]) if spread else start_s) + FORECAST_S, forecast.deadline_s or 0)
+    made_s = max(start_s, float(spread.times_s[0]) if spread else start_s)
+    end_s = made_s + FORECAST_S if forecast.deadline_s is None else max(forecast.deadline_s, made_s + 3600)
     return [
         ForecastPoint(
             format_time(round(time_s)),

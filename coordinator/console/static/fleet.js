@@ -67,7 +67,7 @@ function vehicleRow(dock, vehicle, sorties, nowMs, controls) {
 }
 
 function bar(sortie, nowMs) {
-  const [from, until] = [sortie.launch, sortie.back ?? sortie.launch].map((time) => percent(ms(time) - nowMs));
+  const [from, until] = [sortie.launch, sortie.back ?? sortie.launch].map((time) => Math.max(0, percent(ms(time) - nowMs)));
   const title = `${sortie.floe}: ${sortie.stage}, launch ${dayAndTime(ms(sortie.launch))} UTC`;
   const style = `left:${from.toFixed(1)}%;width:${Math.max(until - from, 1).toFixed(1)}%`;
   return until > 0 && from < 100 && h("i", { class: className(sortie.stage), style, title }, `${SIGNS[sortie.stage]}${sortie.floe}`);

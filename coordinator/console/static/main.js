@@ -14,7 +14,7 @@ import { dayAndTime, ms } from "./words.js";
 const STALE_AFTER_MS = 3500;
 
 const page = { live: null, heardMs: performance.now(), failure: null, past: null, picked: null, me: null, lookBacks: 0 };
-const map = new IceMap(drawMap, (name) => pick(name, true));
+const map = new IceMap(drawMap, pick);
 const history = new History(() => ms(page.live.time), lookBack);
 
 const shown = () => page.past ?? page.live;
@@ -53,10 +53,10 @@ function draw() {
   drawActions(picture, nowMs);
 }
 
-function pick(name, reveal = false) {
+function pick(name) {
   page.picked = name;
   draw();
-  if (reveal) byId("details")?.scrollIntoView({ block: "nearest" });
+  byId("details")?.scrollIntoView({ block: "nearest" });
 }
 
 async function lookBack(at) {

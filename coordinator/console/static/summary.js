@@ -4,7 +4,7 @@ import { byId, h, render } from "./dom.js";
 import { arrival, comesLate, count, dayAndTime, ms, span } from "./words.js";
 
 const ALARM_TITLES = {
-  hazard: "Hazard", abandoned: "No scan", dock: "Dock silent", feed: "Feed silent", overdue: "Overdue", fault: "Vehicle fault",
+  hazard: "Hazard", abandoned: "Abandoned", dock: "Dock silent", feed: "Feed silent", overdue: "Overdue", fault: "Vehicle fault",
   charger: "Charger", port: "Serial port", clock: "Clock", storage: "Storage", certificate: "Certificate", planner: "Planner",
   broker: "Broker", flood: "Too many",
 };
@@ -54,8 +54,8 @@ export function drawVerdicts(picture, nowMs) {
     cover,
     hazards.length
       ? card("keel", "alert", `▲ ${count(hazards.length, "keel")} too deep`, when(hazards))
-      : card("keel", "", "✓ No deep keel found coming", `The limit is ${picture.site.keel_limit_m} m`),
-    card("fleet", fit < vehicles.length ? "caution" : "", `${fit < vehicles.length ? "!" : "✓"} ${fit} of ${count(vehicles.length, "vehicle")} in use`,
+      : card("keel", "", "✓ No deep keel found", `among the scanned threats; the limit is ${picture.site.keel_limit_m} m`),
+    card("fleet", fit < vehicles.length ? "caution" : "", `${fit < vehicles.length ? "!" : "✓"} ${fit} of ${count(vehicles.length, "vehicle")} working`,
       docksDown.length ? `Docks out: ${some(docksDown.map((dock) => dock.name))}` : "Every dock is heard"),
   ]);
 }
