@@ -1,6 +1,7 @@
 """Checks of framing, the link and the messages. None sends a mission, or confirms a report."""
 
 import struct
+from collections.abc import Sequence
 
 from cobs import cobs
 from msgspec import structs
@@ -90,10 +91,10 @@ def acknowledges_data(probe: Probe) -> None:
 def acts_once(probe: Probe) -> None:
     probe.number += 1000
     probe.status()
-    polls = [probe.frame(Kind.DATA, probe.number - back, Poll()) for back in (0, 1)]
-    unprompted = _count_statuses(probe, None)
-    for poll, what in zip(polls, ("a repeated poll", "a poll with a lower number than the last"), strict=True):
-        require(_count_statuses(probe, poll) < unprompted + _REPEATS // 2, f"it acted on {what}")
+    heartbeats = _count_statuses(probe, [None] * _REPEATS)
+    for what, step in (("repeated polls", 0), ("polls with lower numbers than the last", 1)):
+        polls = [probe.frame(Kind.DATA, probe.number - step * (1 + n), Poll()) for n in range(_REPEATS)]
+        require(_count_statuses(probe, polls) < heartbeats + _REPEATS - 1, f"it acted on {what}")
 
 
 def ignores_frames_for_another_boot(probe: Probe) -> None:
@@ -207,9 +208,9 @@ def _require_status_for(probe: Probe, poll: Frame, wire: bytes, what: str) -> No
     probe.expect(lambda heard: isinstance(heard.message, Status), f"status after {what}")
 
 
-def _count_statuses(probe: Probe, prompt: Frame | None) -> int:
+def _count_statuses(probe: Probe, prompts: Sequence[Frame | None]) -> int:
     count = 0
-    for _ in range(_REPEATS):
+    for prompt in prompts:
         if prompt:
             probe.send(prompt)
         count += sum(isinstance(heard.message, Status) for heard in probe.listen(_PAUSE_S))

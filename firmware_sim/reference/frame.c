@@ -61,7 +61,7 @@ void fw_frame_send(const uint8_t *body, size_t length)
 
     fw_board_write(&zero, 1);
     for (size_t at = 0; at < length + CRC_BYTES; at++) {
-        uint8_t byte = at < length ? body[at] : (uint8_t)(crc >> 8 * (length + CRC_BYTES - 1 - at));
+        uint8_t byte = (uint8_t)(at < length ? body[at] : crc >> 8 * (length + CRC_BYTES - 1 - at));
         if (byte != 0)
             piece[piece[0]++] = byte;
         if (byte == 0 || piece[0] == LONGEST_PIECE) {

@@ -1,5 +1,6 @@
 """One flight against the true ice. Nobody hears a vehicle under way, so all of it is worked out at the launch."""
 
+import cmath
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -41,10 +42,9 @@ class _Course(NamedTuple):
 
     def place_km(self, time_s: float) -> complex:
         if time_s <= self.at_aim_s:
-            return _between(self.dock_km, self.aim_km, time_s, self.at_aim_s)
+            return self._towards(self.dock_km, self.aim_km, time_s)
         if time_s < self.at_centre_s:
-            centre_km = self.centre_km(self.at_centre_s)
-            return _between(self.aim_km, centre_km, time_s - self.at_aim_s, self.at_centre_s - self.at_aim_s)
+            return self._towards(self.aim_km, self.centre_km(self.at_centre_s), time_s - self.at_aim_s)
         return self.centre_km(time_s)
 
     def scan_s(self, turn_s: float) -> float:
@@ -57,6 +57,9 @@ class _Course(NamedTuple):
         scan_s = self.scan_s(turn_s)
         used = (self.home_s(turn_s) - scan_s) * self.spec.cruise_w + scan_s * self.spec.scan_w
         return used * self.consumption / WATT_SECONDS_PER_KWH
+
+    def _towards(self, start_km: complex, end_km: complex, span_s: float) -> complex:
+        return start_km + cmath.rect(span_s * self.spec.speed_m_s / 1000, cmath.phase(end_km - start_km))
 
 
 def fly(
@@ -89,7 +92,8 @@ def fly(
         return abs(centre_km(time_s) - aim_km) * 1000 > (time_s - at_aim_s) * spec.speed_m_s
 
     if floe:
-        at_centre_s = _last_true_s(out_of_reach, at_aim_s, max(at_aim_s, allowed_s))
+        # A floe that cannot be caught in time is put as caught just too late.
+        at_centre_s = _last_true_s(out_of_reach, at_aim_s, max(at_aim_s, allowed_s) + 1)
         full_cover_s = math.pi * (floe.diameter_m / 2) ** 2 / (spec.swath_m * spec.speed_m_s)
         whole_scan_s = min(full_cover_s, spec.max_scan_min * 60)
     consumption = faults.strength("consumption", launch_s, 1)
@@ -151,7 +155,3 @@ def _last_true_s(holds: Callable[[float], bool], from_s: float, until_s: float) 
         middle_s = (from_s + until_s) / 2
         from_s, until_s = (middle_s, until_s) if holds(middle_s) else (from_s, middle_s)
     return from_s
-
-
-def _between(start_km: complex, end_km: complex, gone_s: float, whole_s: float) -> complex:
-    return start_km + (end_km - start_km) * (gone_s / whole_s) if whole_s else start_km

@@ -1,0 +1,6 @@
+"""python -m tests.fuzz.frames -max_total_time=600"""
+
+from tests.fuzz.driver import fuzz, targets
+
+if __name__ == "__main__":
+    fuzz(targets.read_frames, targets.FRAME_SEEDS)
