@@ -6,7 +6,7 @@ import termios
 import threading
 from collections import deque
 from contextlib import suppress
-from pathlib import Path
+from urllib.parse import urlsplit
 
 import serial
 
@@ -31,15 +31,18 @@ def port_address(site: Site, vehicle: Vehicle) -> str:
     """Return the device path or pyserial URL of a vehicle that is not on MQTT."""
     if vehicle.port is None:
         return f"{DEFAULT_PORT_FOLDER}/{vehicle.name}"
-    return vehicle.port if "://" in vehicle.port else str(site.path.parent / Path(vehicle.port))
+    return vehicle.port if "://" in vehicle.port else str(site.path.parent / vehicle.port)
 
 
 class SerialPort:
-    """Opens the port, and opens it again whenever it fails. Raises InputError for a URL of no known kind."""
+    """Opens the port, and opens it again whenever it fails. Raises InputError for a URL that cannot work."""
 
     def __init__(self, site: Site, vehicle: Vehicle, inbox: Inbox) -> None:
         self._address, self._vehicle, self._inbox = port_address(site, vehicle), vehicle, inbox
         try:
+            url = urlsplit(self._address)
+            if url.scheme in ("socket", "rfc2217") and not (url.hostname and url.port):
+                raise ValueError(f"give a host and a port, as in {url.scheme}://10.0.0.7:4001")
             with suppress(OSError):  # hwgrep:// looks for its device at once
                 serial.serial_for_url(self._address, do_not_open=True)
         except ValueError as error:

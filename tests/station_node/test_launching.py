@@ -138,6 +138,22 @@ def test_a_mission_that_is_held_up_past_the_window_does_not_fly():
     assert (rig.status("a").stage, rig.flights) == ("refused", [])
 
 
+def test_a_mission_that_is_held_up_until_the_floe_is_too_far_does_not_fly():
+    rig = Rig(speed=5000)
+    rig.passes_down = lambda data: b"mission" not in data
+    rig.plan(make_order("a", START_S, range_km=40, drift_m_s=0.5j, slack_s=5 * HOUR_S))
+    rig.run(4.5 * HOUR_S)
+    assert rig.status("a").reason == "the vehicle did not get the mission in time"
+
+
+def test_a_vehicle_that_has_just_fallen_silent_is_not_taken_to_have_launched():
+    rig = Rig()
+    rig.plan(make_order("a", START_S + 5 * MINUTE_S))
+    rig.fault("unplug")
+    rig.run(6 * MINUTE_S)
+    assert (rig.vehicle.phase, rig.status("a").reason) == ("ready", "the vehicle has not answered a poll")
+
+
 def test_a_cut_off_station_flies_its_plan_through_a_reboot_and_reports_all():
     rig = Rig(vehicles=2)
     rig.plan(*(make_order(f"o{n}", START_S + (1 + n) * 2 * HOUR_S, f"north-{1 + n % 2}") for n in range(6)))

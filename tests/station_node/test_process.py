@@ -191,6 +191,7 @@ def test_a_stalled_loop_stops_feeding_the_watchdog(processes, mosquitto, tmp_pat
     [
         ("nort", "", "no station 'nort'; the nearest is 'north'"),
         ("north", '[vehicles.north-1]\nport = "pigeon://loft"', "site.toml: vehicles.north-1.port: invalid URL"),
+        ("north", '[vehicles.north-1]\nport = "socket://127.0.0.1"', "give a host and a port"),
         ("north", '[broker]\nhost = "broker.invalid"', "[broker]: plain MQTT to broker.invalid"),
         ("north", '[broker]\ntls_dir = "tls"', "ca.crt: No such file"),
         ("north", '[vehicles.north-1]\nport = "one"', "version 99"),

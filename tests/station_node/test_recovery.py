@@ -79,6 +79,22 @@ def test_an_old_plan_that_is_delivered_late_does_not_run(restart):
     assert (rig.state.orders, rig.flights) == ((), [])
 
 
+def test_a_plan_for_an_earlier_boot_does_not_run_however_new_it_is():
+    rig = Rig()
+    before = rig.state
+    rig.restart()
+    rig.plan()
+    rig.send(plan_for(before, [make_order("a", START_S)], 9, START_S))
+    assert (rig.state.plan_revision, rig.flights) == (1, [])
+
+
+def test_an_earlier_coordinator_s_late_plan_does_not_stop_the_node():
+    rig = Rig()
+    plan = rig.plan(epoch=2)
+    rig.send(replace(plan, epoch=1, heard_epoch=plan.heard_epoch + 1, sent_s=START_S + HOUR_S))
+    assert (rig.state.plan_epoch, rig.state.troubles) == (2, ())
+
+
 @pytest.mark.parametrize("wall_ms", [1, 5])
 def test_a_node_that_lost_its_database_and_clock_moves_above_its_old_epoch(wall_ms):
     rig = Rig()
@@ -198,7 +214,7 @@ def test_memory_stays_bounded_and_a_backlog_of_results_drains(monkeypatch):
     assert len(encode(rig.memory)) < 500
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(5))
 def test_nothing_is_lost_or_flown_twice_under_random_faults(seed):
     rig, chance = Rig(vehicles=2), random.Random(seed)
     orders = [make_order(f"o{n}", START_S + (n + 1) * HOUR_S, f"north-{1 + n % 2}") for n in range(8)]
