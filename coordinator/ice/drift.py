@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from coordinator.ice import motion
+from coordinator.ice.calibration import Calibration
 from coordinator.ice.fix import Fix
-from coordinator.ice.motion import HOUR_S, Complexes, Floats, Rows, power
-from coordinator.ice.own_filter import GAIN, PRIOR_SHARES, SLOW, Banks, OwnFilter, OwnMotion, summarize, weigh
+from coordinator.ice.motion import HOUR_S, Complexes, Floats, Mask, Rows, power
+from coordinator.ice.own_filter import GAIN, PARTS, PRIOR_SHARES, SLOW, Banks, OwnFilter, OwnMotion, summarize, weigh
 from coordinator.ice.pack_filter import PackFilter
 from protocol.site import Site
 
@@ -17,6 +18,7 @@ NEIGHBOUR_KM = 30.0
 LONE_WEIGHT = 0.1  # neighbours that weigh this much in all lend a new floe half of their own drift
 MAX_NEIGHBOURS = 300
 INFORMED_H = 72.0
+FORGET_PACK_H = 30 * 24.0  # after such a silence, the old path would only cost precision
 OUTLIER_RATIO = 9.0  # a squared miss this many times the median halves a floe's say in the pack
 
 _FILTERS = len(PRIOR_SHARES)
@@ -27,12 +29,12 @@ _FLOE = np.dtype(
         ("span_h", float),  # between its last two fixes; 0 until it has two
         ("pack_km_h", complex),  # the pack's velocity as its last move told it
         ("say", float),  # the weight of that move
-        ("own", complex, 4),
-        ("variances", float, 4),
+        ("own", complex, PARTS),
+        ("variances", float, PARTS),
         ("noise_km2", float),
         ("stray_km2_h2", float),
-        ("mean", complex, (_FILTERS, 4)),
-        ("covariance", complex, (_FILTERS, 4, 4)),
+        ("mean", complex, (_FILTERS, PARTS)),
+        ("covariance", complex, (_FILTERS, PARTS, PARTS)),
         ("evidence", float, _FILTERS),
     ]
 )
@@ -44,6 +46,8 @@ class Drift:
     def __init__(self, site: Site, time_h: float) -> None:
         self.pack = PackFilter(site.platform.lat, time_h)
         self.own = OwnFilter(site.platform.lat)
+        self.calibration = Calibration()
+        self._lat_deg = site.platform.lat
         self._reach_km = site.zones.detection_radius_km
         self._floes = np.zeros(0, _FLOE)
         self._rows: dict[str, int] = {}
@@ -63,6 +67,8 @@ class Drift:
     def learn(self, fixes: Sequence[Fix]) -> None:
         """Take at most one fix a floe, each newer than that floe's last."""
         times_h, seen_km, rows = self._unpack(fixes)
+        if times_h.max() > self.pack.time_h + FORGET_PACK_H:
+            self.pack = PackFilter(self._lat_deg, float(times_h.max()))
         self.pack.advance(float(times_h.max()))
         moved = self._follows(rows)
         if moved.any():
@@ -71,10 +77,11 @@ class Drift:
             self._floes["span_h"][rows[moved]] = times_h[moved] - self._floes["time_h"][rows[moved]]
             self._floes["evidence"][rows[moved]] = banks.evidence
             self._pool()
+            self.calibration.review(self.pack)
             self._store(rows[moved], times_h[moved], seen_km[moved], banks)
         if not moved.all():
             new = np.flatnonzero(~moved)
-            new_rows = np.array([self._claim(fixes[n].floe) for n in new])
+            new_rows = np.array([self._claim(fixes[n].floe) for n in new.tolist()])
             self._store(new_rows, times_h[new], seen_km[new], self._start(seen_km[new]))
 
     def estimate(self, fixes: Sequence[Fix]) -> OwnMotion:
@@ -99,7 +106,7 @@ class Drift:
         rows = np.array([self._rows.get(fix.floe, -1) for fix in fixes])
         return times_h, np.array([complex(fix.east_km, fix.north_km) for fix in fixes]), rows
 
-    def _follows(self, rows: Rows) -> np.typing.NDArray[np.bool_]:
+    def _follows(self, rows: Rows) -> Mask:
         """Tell which floes have a last fix that the pack's memory reaches back to."""
         return np.asarray((rows >= 0) & (self._floes["time_h"][rows] >= self.pack.start_h))
 
@@ -134,7 +141,7 @@ class Drift:
             self.pack.observe(from_h[group], to_h[group], shares, shares @ moved_km[group], doubt_km2)
         self._observed_h = max(self._observed_h, float(to_h.max()))
 
-    def _reporting(self) -> np.typing.NDArray[np.bool_]:
+    def _reporting(self) -> Mask:
         """Tell which floes have shown a move and are not overdue."""
         span_h = self._floes["span_h"]
         return np.asarray((span_h > 0) & (self.pack.time_h - self._floes["time_h"] < 1.5 * span_h))

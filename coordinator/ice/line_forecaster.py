@@ -2,6 +2,7 @@
 
 import heapq
 from collections.abc import Iterable
+from functools import cached_property
 
 from coordinator.ice.forecast import Forecast
 from coordinator.ice.trail import Trail
@@ -10,12 +11,26 @@ from protocol.trip import Track
 NEIGHBOURS = 5
 
 
-def line_forecast(trail: Trail, others: Iterable[Trail]) -> Forecast:
+class Neighbours:
+    def __init__(self, trails: Iterable[Trail]) -> None:
+        self._trails = trails
+
+    def drift_m_s(self, place_km: complex) -> complex | None:
+        """Return the mean velocity of the floes nearest to a place, or None if no floe has shown one."""
+        nearest = heapq.nsmallest(NEIGHBOURS, self._moving, key=lambda floe: abs(floe[0] - place_km))
+        return sum(velocity_m_s for _, velocity_m_s in nearest) / len(nearest) if nearest else None
+
+    @cached_property
+    def _moving(self) -> list[tuple[complex, complex]]:
+        return [(t.latest.place_km, velocity_m_s) for t in self._trails if (velocity_m_s := t.velocity_m_s) is not None]
+
+
+def line_forecast(trail: Trail, neighbours: Neighbours) -> Forecast:
     """A floe that has shown no drift takes that of the nearest others."""
     assert trail.known_s is not None
     latest, velocity_m_s = trail.latest, trail.velocity_m_s
     if velocity_m_s is None:
-        velocity_m_s = _neighbours_drift_m_s(latest.place_km, others)
+        velocity_m_s = neighbours.drift_m_s(latest.place_km)
     track = Track.straight(latest.time_s, latest.place_km, velocity_m_s or 0j)
     breached = trail.breach_s is not None
     return Forecast(
@@ -29,13 +44,3 @@ def line_forecast(trail: Trail, others: Iterable[Trail]) -> Forecast:
         breached=breached,
         fix_interval_s=trail.interval_s,
     )
-
-
-def _neighbours_drift_m_s(place_km: complex, others: Iterable[Trail]) -> complex | None:
-    moving = (
-        (abs(trail.latest.place_km - place_km), velocity_m_s)
-        for trail in others
-        if (velocity_m_s := trail.velocity_m_s) is not None
-    )
-    nearest = heapq.nsmallest(NEIGHBOURS, moving, key=lambda pair: pair[0])
-    return sum(velocity_m_s for _, velocity_m_s in nearest) / len(nearest) if nearest else None

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 
 HOUR_S = 3600.0

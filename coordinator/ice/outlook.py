@@ -18,7 +18,8 @@ PIVOT_H = 24  # the lead at which the draws are spaced evenly
 # Errors follow a Student law in the plane: the chance of a squared error above x scales is (1 + x / TAIL) ** -TAIL.
 TAIL = 1.55
 SCALE_PER_VARIANCE = 0.83
-RADIUS_PER_DEVIATION = math.sqrt(SCALE_PER_VARIANCE * TAIL * (10 ** (1 / TAIL) - 1))
+MISS_SHARE = 0.1
+RADIUS_PER_DEVIATION = math.sqrt(SCALE_PER_VARIANCE * TAIL * (MISS_SHARE ** (-1 / TAIL) - 1))
 
 
 class PackState(NamedTuple):
@@ -49,25 +50,27 @@ class Dice:
 
 
 class Outlook:
-    """How far the pack may stray from its central forecast, hour by hour from `start_h`."""
+    """How far the pack may stray from its central forecast, hour by hour from `start_h`.
 
-    def __init__(self, state: PackState, start_h: float, hours: int, dice: Dice) -> None:
+    `widening` is a factor for each of those hours.
+    """
+
+    def __init__(self, state: PackState, start_h: float, widening: Floats) -> None:
         self._state = state
+        self._widening = widening
         self.start_h = start_h
-        self.dice = dice
-        self.leads_h: Floats = np.arange(hours + 1.0)
+        self.leads_h: Floats = np.arange(float(len(widening)))
         self.times_s: Floats = (start_h + self.leads_h) * HOUR_S
 
     @cached_property
     def variances_km2(self) -> Floats:
         return np.asarray(power(self._loadings).sum(1))
 
-    @cached_property
-    def strays_km(self) -> Complexes:
-        """By draw and time."""
+    def draw_km(self, dice: Dice) -> Complexes:
+        """Return how far it strays, by draw and time."""
         pivot = self._loadings[min(PIVOT_H, len(self.leads_h) - 1)]
         pivot = pivot / np.linalg.norm(pivot)
-        shocks = self.dice.shocks + np.outer(self.dice.pivots - self.dice.shocks @ pivot, pivot.conj())
+        shocks = dice.shocks + np.outer(dice.pivots - dice.shocks @ pivot, pivot.conj())
         return np.asarray(shocks @ self._loadings.T)
 
     @cached_property
@@ -86,7 +89,19 @@ class Outlook:
         loadings = np.zeros((count, count, len(covariance)), complex)
         for hour, root in enumerate(roots):
             loadings[hour:, hour] = responses[: count - hour] @ root
-        return loadings.reshape(count, -1)
+        return np.asarray(loadings.reshape(count, -1) * self._widening[:, None])
+
+
+class Futures:
+    """The draws of an outlook, which all floes share."""
+
+    def __init__(self, outlook: Outlook, dice: Dice) -> None:
+        self.outlook = outlook
+        self.dice = dice
+
+    @cached_property
+    def strays_km(self) -> Complexes:
+        return self.outlook.draw_km(self.dice)
 
 
 def _roots(covariances: Complexes) -> Complexes:

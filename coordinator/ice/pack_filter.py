@@ -46,7 +46,7 @@ class PackFilter:
         self._log_unrest = np.zeros((len(self._regime), 2))
         self._mean: Complexes = np.zeros((len(self._regime), self._size), complex)
         self._covariance = motion.settled(self._rates, self._forcing)[self._regime]
-        self._step_h = 1.0
+        self.step_h = 1.0  # between its last two moments
         self._knots_h: Floats = np.empty(0)
         self._path_h: Floats = np.empty(0)
         self._path_km: Complexes = np.empty(0, complex)
@@ -77,7 +77,7 @@ class PackFilter:
         # Evidence fades by the fix as well as by the hour, or daily fixes would never add up to any.
         self._evidence *= math.exp(-min(span_h, 3) / EVIDENCE_FADE_H)
         self._log_unrest *= np.exp(-span_h / UNREST_FADES_H)
-        self._step_h = span_h
+        self.step_h = span_h
         self._tie_knot(time_h)
 
     def knot_of(self, times_h: Floats) -> Floats:
@@ -96,10 +96,10 @@ class PackFilter:
         self._covariance -= gain[:, :, None] * link.conj()[:, None, :]
 
         miss_km2 = power(miss_km)
-        self._evidence += min(EVIDENCE_PER_H * max(self._step_h, 1), 1) * motion.log_likelihood(miss_km2, expected_km2)
+        self._evidence += min(EVIDENCE_PER_H * max(self.step_h, 1), 1) * motion.log_likelihood(miss_km2, expected_km2)
         surprise = (UNREST_TAIL + 1) * miss_km2 / (UNREST_TAIL * expected_km2 + miss_km2) - 1
         from_motion = np.maximum(1 - (self._noise_km2 * blend[-1] ** 2 + doubt_km2) / expected_km2, 0) ** 2
-        self._log_unrest += np.outer(surprise * from_motion, UNREST_GAINS * np.minimum(self._step_h, (1, 8)))
+        self._log_unrest += np.outer(surprise * from_motion, UNREST_GAINS * np.minimum(self.step_h, (1, 8)))
         self._revise_path()
 
     def place_km(self, times_h: Floats) -> Complexes:
@@ -116,7 +116,7 @@ class PackFilter:
         blend = self._blend(to_h) - self._blend(from_h)
         knots = np.tensordot(self._weights(), self._covariance[:, self._size :, self._size :].real, 1)
         ahead_km2 = _bend_km2(np.maximum(to_h - self.time_h, 0))
-        spanned_km2 = np.maximum(((blend @ knots) * blend).sum(1), 0)
+        spanned_km2: Floats = np.maximum(((blend @ knots) * blend).sum(1), 0)
         return spanned_km2 + self._between_km2(from_h) + self._between_km2(to_h) + ahead_km2
 
     def state(self) -> PackState:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from coordinator.ice.drift import Drift
 from coordinator.ice.fix import Fix
 from coordinator.ice.forecast import Forecast
 from coordinator.ice.motion import HOUR_S, KM_H_PER_M_S, Complexes, Floats, power
-from coordinator.ice.outlook import Dice, Outlook
+from coordinator.ice.outlook import Dice, Futures, Outlook
 from coordinator.ice.own_filter import GAIN, PLACE, SLOW, OwnMotion
+from coordinator.ice.pack_filter import MEMORY_H
 from coordinator.ice.regimes import mode_rates
 from coordinator.ice.spread import FloeSpread, OwnDoubt
-from coordinator.ice.trail import Trail
+from coordinator.ice.trail import Trail, fix_time_s
 from protocol.site import Site
 from protocol.trip import Track
 
@@ -34,7 +36,7 @@ class PackForecaster:
         spacing = np.select([hours <= 24, hours <= 48], [1, 2], 4)
         self._track_hours = hours[(hours % spacing == 0) | (hours == self._hours)]
         self._drift: Drift | None = None
-        self._outlook: Outlook | None = None
+        self._futures: Futures | None = None
         self._waiting: dict[str, Fix] = {}
         self._step_began_s = -math.inf
         self._learnt_in_step = 0
@@ -47,19 +49,21 @@ class PackForecaster:
             usual_s = self._interval_s
             self._interval_s = trail.interval_s if usual_s == math.inf else usual_s**0.9 * trail.interval_s**0.1
 
-    def settle(self, time_s: float) -> bool:
-        """Learn from the waiting fixes if it is time to, after all those of one moment. Return whether it did."""
+    def reaches_back_to(self, time_s: float) -> bool:
+        return self._drift is None or time_s / HOUR_S >= self._drift.pack.start_h
+
+    def settle(self, time_s: float) -> None:
+        """Learn from the waiting fixes if it is time to. Call it after all the fixes of one moment."""
         if not self._waiting:
-            return False
+            return
         if time_s >= self._step_began_s + STEP_S:
             self._step_began_s, self._learnt_in_step = time_s, 0
         elif len(self._waiting) < self._learnt_in_step:
-            return False
+            return
         fixes = list(self._waiting.values())
         self._learnt_in_step += sum(fix.time_s > time_s - STEP_S for fix in fixes)
         self._learn(fixes)
         self._waiting.clear()
-        return True
 
     def restart(self, trail: Trail) -> None:
         """Learn a floe afresh from its last two fixes."""
@@ -69,14 +73,14 @@ class PackForecaster:
         self.note(trail)
 
     def relearn(self, trails: Iterable[Trail]) -> None:
-        """Start again from all the fixes that are kept."""
+        """Start again from the fixes that are kept, as far back as the pack remembers."""
         self._drift, self._step_began_s = None, -math.inf
         self._waiting.clear()
-        fixes = sorted((fix for trail in trails for fix in trail.fixes), key=lambda fix: fix.time_s)
-        for fix, following in zip(fixes, [*fixes[1:], None], strict=True):
-            self._waiting[fix.floe] = fix
-            if following is None or following.time_s > fix.time_s:
-                self.settle(fix.time_s)
+        fixes = sorted((fix for trail in trails for fix in trail.fixes), key=fix_time_s)
+        for time_s, moment in groupby(fixes, fix_time_s):
+            self._waiting.update((fix.floe, fix) for fix in moment)
+            if time_s >= fixes[-1].time_s - MEMORY_H * HOUR_S:
+                self.settle(time_s)
 
     def forget(self, floe: str) -> None:
         self._waiting.pop(floe, None)
@@ -85,15 +89,16 @@ class PackForecaster:
 
     def good_until_s(self) -> float:
         """Return when the last forecasts must be made again even if no fix comes."""
-        return (self._outlook.start_h + ROLL_H) * HOUR_S if self._outlook else math.inf
+        return (self._futures.outlook.start_h + ROLL_H) * HOUR_S if self._futures else -math.inf
 
     def forecast(self, trails: Sequence[Trail], now_s: float) -> list[Forecast]:
         drift = self._drift
         assert drift is not None
         start_h = drift.pack.time_h + ROLL_H * max((now_s / HOUR_S + 1e-6 - drift.pack.time_h) // ROLL_H, 0)
-        if self._outlook is None or self._outlook.start_h != start_h:
-            self._outlook = Outlook(drift.pack.state(), start_h, self._hours, self._dice)
-        outlook = self._outlook
+        if self._futures is None or self._futures.outlook.start_h != start_h:
+            widening = drift.calibration.widening(self._hours)
+            self._futures = Futures(Outlook(drift.pack.state(), start_h, widening), self._dice)
+        outlook = self._futures.outlook
         fixes = [trail.latest for trail in trails]
         seen_h = np.array([fix.time_s for fix in fixes]) / HOUR_S
         own = drift.estimate(fixes)
@@ -126,7 +131,7 @@ class PackForecaster:
                     fix,
                     track,
                     _deadline_s(trail, track, close_legs[n] - first + 1),
-                    FloeSpread(fix.floe, outlook, future_km[n].copy(), gains[n], doubt, trail.touch_km),
+                    FloeSpread(fix.floe, self._futures, future_km[n].copy(), gains[n], doubt, trail.touch_km),
                     len(trail.fixes) > 1 or fix.velocity_m_s is not None or drift.pack_is_known(seen_h[n]),
                     trail.breach_s is not None,
                     fix_interval_s=interval_s,
@@ -138,7 +143,7 @@ class PackForecaster:
         if self._drift is None:
             self._drift = Drift(self._site, min(fix.time_s for fix in fixes) / HOUR_S)
         self._drift.learn(fixes)
-        self._outlook = None
+        self._futures = None
 
 
 def _central_km(drift: Drift, own: OwnMotion, seen_h: Floats, start_h: float, leads_h: Floats) -> Complexes:
@@ -209,7 +214,7 @@ def _first_close_legs(places_km: Complexes, touch_km: Floats) -> motion.Rows:
     ranges_km = abs(places_km)
     least_km = (ranges_km[:, 1:] + ranges_km[:, :-1] - abs(np.diff(places_km))) / 2
     close = least_km <= touch_km[:, None]
-    return np.where(close.any(1), close.argmax(1), places_km.shape[1])
+    return np.asarray(np.where(close.any(1), close.argmax(1), places_km.shape[1]))
 
 
 def _deadline_s(trail: Trail, track: Track, first_leg: int) -> float | None:

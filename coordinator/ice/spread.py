@@ -6,7 +6,7 @@ from typing import NamedTuple, overload
 import numpy as np
 
 from coordinator.ice.motion import Complexes, Floats, power
-from coordinator.ice.outlook import RADIUS_PER_DEVIATION, Outlook
+from coordinator.ice.outlook import RADIUS_PER_DEVIATION, Futures
 
 
 class OwnDoubt(NamedTuple):
@@ -21,13 +21,13 @@ class OwnDoubt(NamedTuple):
 class FloeSpread:
     """Two threads that race to work a value out get the same one, so there is no lock."""
 
-    __slots__ = ("_central_km", "_deadlines_s", "_floe", "_gain", "_outlook", "_own", "_paths_km", "_touch_km")
+    __slots__ = ("_central_km", "_deadlines_s", "_floe", "_futures", "_gain", "_own", "_paths_km", "_touch_km")
 
     def __init__(
-        self, floe: str, outlook: Outlook, central_km: Complexes, gain: complex, own: OwnDoubt, touch_km: float
+        self, floe: str, futures: Futures, central_km: Complexes, gain: complex, own: OwnDoubt, touch_km: float
     ) -> None:
         self._floe = floe
-        self._outlook = outlook
+        self._futures = futures
         self._central_km = central_km
         self._gain = gain
         self._own = own
@@ -37,7 +37,7 @@ class FloeSpread:
 
     @property
     def times_s(self) -> Floats:
-        return self._outlook.times_s
+        return self._futures.outlook.times_s
 
     @property
     def paths_km(self) -> Complexes:
@@ -60,7 +60,7 @@ class FloeSpread:
 
     def radius_km(self, time_s: float | Floats) -> float | Floats:
         own = self._own
-        variances_km2 = abs(self._gain) ** 2 * self._outlook.variances_km2 + own.terms @ own.shapes
+        variances_km2 = abs(self._gain) ** 2 * self._futures.outlook.variances_km2 + own.terms @ own.shapes
         times_s = self.times_s
         if own.seen_s < times_s[0]:
             times_s, variances_km2 = np.append(own.seen_s, times_s), np.append(own.seen_km2, variances_km2)
@@ -70,12 +70,12 @@ class FloeSpread:
         return found_km if isinstance(time_s, np.ndarray) else float(found_km)
 
     def _draw_km(self) -> Complexes:
-        patterns = self._outlook.dice.own
+        patterns = self._futures.dice.own
         mark = zlib.crc32(self._floe.encode(errors="replace"))
         # A turn of its own keeps apart the floes that share a pattern.
         own_km = np.sqrt(self._own.terms @ self._own.shapes) * np.exp(1j * (mark >> 8))
         paths_km: Complexes = patterns[mark % len(patterns)] * own_km
-        paths_km += self._gain * self._outlook.strays_km
+        paths_km += self._gain * self._futures.strays_km
         paths_km += self._central_km
         return paths_km
 

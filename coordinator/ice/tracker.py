@@ -7,7 +7,7 @@ from itertools import groupby
 
 from coordinator.ice.fix import Fix
 from coordinator.ice.forecast import Forecast
-from coordinator.ice.line_forecaster import line_forecast
+from coordinator.ice.line_forecaster import Neighbours, line_forecast
 from coordinator.ice.motion import HOUR_S
 from coordinator.ice.pack_forecaster import STEP_S, PackForecaster
 from coordinator.ice.trail import MAX_FIXES, Trail, fix_time_s
@@ -32,8 +32,7 @@ class Tracker:
         self._forecasts: dict[str, Forecast] = {}
         self._changed: set[str] = set()
         self._review_s = math.inf
-        self._newest_s = -math.inf
-        self._timely = self._late = 0
+        self._used = self._unused = 0  # fixes that came in time for the filters, and too late
         self.rejected = 0  # jumps
         self.overflowed = 0  # fixes of floes for which `max_tracks` left no room
 
@@ -42,15 +41,16 @@ class Tracker:
         new: list[Fix] = []
         for time_s, moment in groupby(sorted(fixes, key=fix_time_s), fix_time_s):
             new.extend(fix for fix in moment if self._take(fix))
-            if self._pack and self._pack.settle(time_s):
-                self._changed.update(self._known)
-        if self._pack and self._late > self._timely:
-            # A file of history came after the live fixes. The filters cannot go back, so they start again.
-            self._pack.relearn(self._trails.values())
-            self._changed.update(self._known)
-            self._timely, self._late = self._timely + self._late, 0
-        self._timely = min(self._timely, len(self._trails) * MAX_FIXES // 2)
-        if new and not self._pack:
+            if self._pack:
+                self._pack.settle(time_s)
+        if new and self._pack:
+            if self._unused >= max(self._used, 1):
+                # History came after the live fixes. The filters cannot go back, so they start again.
+                self._pack.relearn(self._trails.values())
+                self._used, self._unused = self._used + self._unused, 0
+            self._used = min(self._used, len(self._trails) * MAX_FIXES // 2)
+            self._review_s = min(self._review_s, self._pack.good_until_s())
+        elif new:
             self._changed.update(floe for floe, old in self._forecasts.items() if not old.drift_known)
         return new
 
@@ -90,7 +90,6 @@ class Tracker:
                 self.rejected += 1
                 return True
             pack.restart(trail)
-            self._changed.add(floe)
         else:
             trail.add(fix)
         if pack:
@@ -109,11 +108,10 @@ class Tracker:
             pack.note(trail)
         elif len(trail.fixes) == 2:
             pack.restart(trail)
-        if fix.time_s < self._newest_s - STEP_S:
-            self._late += 1
+        if fix is trail.latest and pack.reaches_back_to(fix.time_s):
+            self._used += 1
         else:
-            self._timely += 1
-            self._newest_s = max(self._newest_s, fix.time_s)
+            self._unused += 1
 
     def _is_news(self, trail: Trail) -> bool:
         """Tell whether a floe's forecast cannot wait for the pack's next step."""
@@ -141,16 +139,18 @@ class Tracker:
         if len(self._dropped_s) > self._site.forecast.max_tracks:
             del self._dropped_s[next(iter(self._dropped_s))]
         self._known.pop(floe, None)
+        self._changed.discard(floe)
         self._distant.pop(floe, None)
         if self._pack:
             self._pack.forget(floe)
 
     def _line_forecasts(self) -> dict[str, Forecast]:
         forecasts = {}
+        neighbours = Neighbours(self._trails.values())
         for floe, trail in self._known.items():
             forecast = self._forecasts.get(floe)
             if forecast is None or floe in self._changed:
-                fresh = line_forecast(trail, self._trails.values())
+                fresh = line_forecast(trail, neighbours)
                 forecast = fresh if forecast is None or fresh.drift_known else forecast
             forecasts[floe] = forecast
         return forecasts

@@ -77,7 +77,7 @@ class Trail:
         before, last_km, span_s = self.fixes[-2], last.place_km, fix.time_s - last.time_s
         stretch = span_s / (last.time_s - before.time_s)
         swerve_km = abs(fix.place_km - last_km - (last_km - before.place_km) * stretch)
-        return swerve_km > slack_km * (1 + stretch) + SWERVE_M_S * span_s / 1000 * max(span_s / 3600, 1) ** 0.5
+        return swerve_km > slack_km * (1 + stretch) + SWERVE_M_S * span_s / 1000 * math.sqrt(max(span_s / 3600, 1))
 
     def set_aside(self, jump: Fix, max_drift_m_s: float) -> bool:
         """Remember a jump. If it shows that the track really moved, begin again from there and return True."""
