@@ -12,7 +12,7 @@ from protocol.errors import InputError
 
 PORT_ERRORS = (OSError, termios.error)  # pyserial's own is an OSError
 BAUD_OPTION = click.option(
-    "--baud", type=click.IntRange(300, 12_000_000), default=115_200, metavar="N", help="[default: 115200]"
+    "--baud", type=click.IntRange(300, 12_000_000), default=115_200, show_default=True, metavar="N", help="Line speed."
 )
 _READ_WAIT_S = 0.02
 _READ_BYTES = 4096

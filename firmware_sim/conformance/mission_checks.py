@@ -143,6 +143,7 @@ def _mission(
 
 
 def _answer(probe: Probe, mission: Mission) -> Answer:
+    probe.may_be_away = True  # even if it should refuse
     probe.send(probe.data(mission))
     heard = probe.expect(lambda h: isinstance(h.message, Answer) and h.message.order == mission.order, "answer")
     assert isinstance(heard.message, Answer)
@@ -198,7 +199,8 @@ def _next_report(probe: Probe, when: str, poll: bool = False) -> Report:
 def _docked(probe: Probe) -> Status:
     if not probe.options.on_bench:
         raise CannotCheckError("sends a mission, so it needs --bench")
-    probe.greet(probe.options.wait_s)  # it may have taken a mission that it should not have
+    may_be_away, probe.may_be_away = probe.may_be_away, False
+    probe.greet(probe.options.wait_s if may_be_away else probe.options.reply_s)
     status = probe.status()
     if status.holds_report and not (status.last_order or "").startswith(_OUR_ORDERS):
         raise CannotCheckError(f"it holds the report of order {status.last_order}; let its node collect that first")

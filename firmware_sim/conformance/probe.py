@@ -47,6 +47,7 @@ class Probe:
         self.vehicle_id = NOBODY
         self.number = 0
         self.acknowledging = True
+        self.may_be_away = False
         self.last_challenge = 0
         self.frame_count = self.zero_count = 0
         self.bad_frame = self.bad_message = self.bad_number = ""

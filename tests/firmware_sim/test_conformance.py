@@ -56,6 +56,12 @@ def test_a_silent_device_fails_the_first_rule_and_passes_none():
     assert (first.result, {verdict.result for verdict in others}) == ("fail", {"skip"})
 
 
+def test_a_device_that_dies_half_way_is_not_waited_for_as_if_it_were_flying():
+    vehicle = Sound(faults=[fault("unplug", 500)])
+    assert not_passed(check_device(vehicle, Options(on_bench=True))).keys() >= MISSION_RULES
+    assert vehicle.now_s() < Options.wait_s
+
+
 def test_junit_holds_each_verdict():
     verdicts = list(check_device(BROKEN["F1"](), Options()))
     suite = ElementTree.fromstring(junit_xml("/dev/<tty>\x1b", verdicts)).find("testsuite")

@@ -5,6 +5,7 @@ import os
 import queue
 import re
 import signal
+import threading
 import time
 from pathlib import Path
 
@@ -14,7 +15,8 @@ from click.testing import CliRunner
 
 from firmware_sim.commands import check, sniff, vehicle
 from firmware_sim.conformance.line import SerialLine
-from firmware_sim.vehicle.faults import load_faults
+from firmware_sim.vehicle.faults import Fault, load_faults
+from firmware_sim.vehicle.shell import Fleet
 from protocol.errors import InputError
 from protocol.frames import Frame, Kind, encode_frame
 from protocol.link import Link, Received, new_boot_id
@@ -136,6 +138,25 @@ def test_a_pulled_pty_vanishes_and_comes_back_under_its_name(processes, tmp_path
     dock = Dock(SerialLine(port, 115_200))
     assert dock.wait_for(Status, asking=Poll()).uptime_s > 180
     dock.line.close()
+
+
+def test_one_that_stops_reading_backs_up_its_line_and_stalls_no_other():
+    with Fleet(make_site(), faults=[Fault("stop_reading", "north-1")]) as fleet:
+        thread = threading.Thread(target=fleet.run)
+        thread.start()
+        try:
+            with (
+                serial.Serial(fleet.ports["north-1"], write_timeout=0.5) as deaf,
+                pytest.raises(serial.SerialTimeoutException),
+            ):
+                deaf.write(b"U" * 200_000)
+            dock = Dock(SerialLine(fleet.ports["east-1"], 115_200))
+            fleet.inject(Fault("fault", "east-1"))
+            assert dock.wait_for(Status, where=lambda status: status.phase == "fault").vehicle == "east-1"
+            dock.line.close()
+        finally:
+            fleet.stop()
+            thread.join()
 
 
 def test_sniff_reads_a_capture_with_noise_in_it(tmp_path):
