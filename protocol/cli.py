@@ -5,14 +5,24 @@ import logging
 import os
 import sys
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any, NoReturn
 
 import click
 
+from protocol import __version__
 from protocol.clock import parse_time
 from protocol.errors import FatalError, InputError
 
 _SYSLOG_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
+
+state_dir_option = click.option(
+    "--state-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    envvar="STATE_DIRECTORY",
+    default="floewatch-state",
+    help="The folder of the database.  [default: $STATE_DIRECTORY, else ./floewatch-state]",
+)
 
 
 class Program(click.Group):
@@ -21,7 +31,7 @@ class Program(click.Group):
     def __init__(self, name: str, summary: str, modules: Mapping[str, str]) -> None:
         super().__init__(name, help=summary, context_settings={"help_option_names": ["-h", "--help"]})
         self._modules = modules
-        click.version_option(package_name="floewatch")(self)
+        click.version_option(__version__)(self)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self._modules)

@@ -64,7 +64,7 @@ def tls_context(settings: BrokerSettings, identity: str, base_dir: Path) -> ssl.
     """Return a client's mutual TLS context, or None where plain MQTT is permitted. Raises InputError."""
     certificate = certificate_path(settings, identity, base_dir)
     if certificate is None:
-        if not settings.allow_plain and not _is_loopback(settings.address[0]):
+        if not settings.allow_plain and not is_loopback(settings.address[0]):
             raise InputError(
                 f"the site file's [broker]: plain MQTT to {settings.host}, beyond loopback, is refused;"
                 " set tls_dir, or allow_plain = true on a network that you trust"
@@ -154,7 +154,7 @@ class Bus:
                 try:
                     self._converse()
                 except Exception as error:
-                    self._note_failure(_in_words(error))
+                    self._note_failure(failure_in_words(error))
                 self._set_connected(False)
                 # A connection that is thrown off at once, as by a twin with the same identity, earns no quick retry.
                 lasted = time.monotonic() - began_s > 3 * LONGEST_RETRY_S
@@ -280,7 +280,7 @@ class _Client(Client):
             raise
 
 
-def _in_words(error: Exception) -> str:
+def failure_in_words(error: Exception) -> str:
     match error:
         case ssl.SSLCertVerificationError():
             return f"the broker's certificate is not trusted: {error.verify_message}"
@@ -297,7 +297,7 @@ def _in_words(error: Exception) -> str:
     return str(error) or type(error).__name__
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

@@ -14,7 +14,7 @@ from protocol.mqtt import Bus, certificate_path, station_identity
 from protocol.site import MQTT_PORT, Site, Station
 from protocol.supervision import Supervisor
 from protocol.topics import Topics
-from station_node.certificate import certificate_end_s
+from protocol.certificate import days_left
 from station_node.core.dock import Boot, Dock, Output
 from station_node.core.memory import Memory
 from station_node.core.timekeeping import Now
@@ -27,7 +27,6 @@ CHORES_EVERY_S = 5.0
 STANDING_LOOK_S = 0.02  # how often to look whether a bench's clock has started
 _CLOCK_READS = 5
 _SIMULTANEOUS_S = 50e-6
-_DAY_S = 86_400
 
 log = logging.getLogger(__name__)
 
@@ -136,8 +135,8 @@ class Node:
     def _read_certificates(self, dock: Dock) -> None:
         if own := certificate_path(self._site.broker, station_identity(self._station.name), self._site.path.parent):
             with suppress(OSError, ValueError):  # half renewed, perhaps; the bus reports one that it cannot use
-                end_s, name = min((certificate_end_s(path), path.name) for path in (own, own.with_name("ca.crt")))
-                dock.on_certificate(name, (end_s - time.time()) / _DAY_S)
+                left_days, name = min((days_left(path), path.name) for path in (own, own.with_name("ca.crt")))
+                dock.on_certificate(name, left_days)
 
     def _now(self) -> Now:
         """Read both clocks at one instant: on a fast bench, a pause between them would look like a step."""

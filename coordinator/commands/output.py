@@ -1,10 +1,10 @@
-"""What the long-running commands share: a progress bar, and result files that are written whole or not at all."""
+"""What the long-running commands share: a progress bar, tables, and files that are written whole or not at all."""
 
 import os
 import secrets
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,6 +26,16 @@ def progress_bar() -> Iterator[Callable[[str, float], None]]:
         yield lambda what, share: progress.update(task, description=what, completed=share)
 
 
+def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    """Lay out plain text that reads the same in a pipe as on a terminal, with each heading's last word below."""
+    above, _, below = zip(*(heading.rpartition(" ") for heading in headings), strict=True)
+    lines = [above, below, *rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join((line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:]))).rstrip() for line in lines
+    )
+
+
 def check_writable(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
     """Raise InputError now, rather than after minutes of work, if the result cannot go there or would replace input."""
     target = Path(os.path.realpath(path))
@@ -41,8 +51,11 @@ def check_writable(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
         raise InputError(f"{path}: cannot write there: permission denied")
 
 
-def write_whole(path: str | Path, text: str) -> None:
-    """Replace a file in one step, so that a failure leaves what was there before. Raises InputError."""
+def write_whole(path: str | Path, text: str, mode: int | None = None) -> None:
+    """Replace a file in one step, so that a failure leaves what was there before. Raises InputError.
+
+    With a `mode`, the text is never open to more readers than that allows.
+    """
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".floewatch-{secrets.token_hex(6)}.tmp")
     data = text.encode("utf-8", "replace")  # a file name from the command line may not be valid Unicode
@@ -50,11 +63,11 @@ def write_whole(path: str | Path, text: str) -> None:
         if _is_stream(path):
             Path(path).write_bytes(data)
             return
-        with draft.open("xb") as file:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode or 0o666)) as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
+        if mode is None and target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)
     except OSError as error:

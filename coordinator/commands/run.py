@@ -10,6 +10,7 @@ from coordinator.console.server import ConsoleServer
 from coordinator.scheduling.policies import POLICY_NAMES
 from coordinator.service.journal import Journal, JournalReader
 from coordinator.service.loop import Service
+from protocol.cli import state_dir_option
 from protocol.site.loader import load_site
 
 # How long the planner or the console may keep the interpreter from the loop. Python's own 5 ms, paid at each write
@@ -21,14 +22,7 @@ SWITCH_INTERVAL_S = 0.0002
 @click.argument("site_path", metavar="SITE")
 @click.option("--policy", type=click.Choice(POLICY_NAMES), help="The site file's by default, which is optimize.")
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Seeds the search.")
-@click.option(
-    "--state-dir",
-    type=click.Path(file_okay=False, path_type=Path),
-    envvar="STATE_DIRECTORY",
-    default="floewatch-state",
-    show_default=True,
-    help="The folder of the journal.",
-)
+@state_dir_option
 def command(site_path: str, policy: str | None, seed: int, state_dir: Path) -> None:
     """Run the coordinator and its console."""
     site = load_site(site_path)

@@ -1,6 +1,5 @@
 """`floewatch user`."""
 
-import os
 import sys
 from pathlib import Path
 
@@ -35,8 +34,7 @@ def command(path: Path, name: str, rights: str | None, remove: bool) -> None:
             users[name] = msgspec.convert({"name": name, "rights": rights, "password_hash": _ask()}, User)
         except msgspec.ValidationError as error:
             raise InputError("a user's name is 1 to 60 characters, with no colon") from error
-    os.umask(0o077)
-    write_whole(path, tomlkit.dumps({"user": msgspec.to_builtins(list(users.values()))}))
+    write_whole(path, tomlkit.dumps({"user": msgspec.to_builtins(list(users.values()))}), mode=0o600)
     click.echo(f"{name} is removed" if remove else f"{name} may {rights}")
 
 

@@ -3,7 +3,6 @@
 import asyncio
 import base64
 import hmac
-import ipaddress
 import logging
 import secrets
 import socket
@@ -16,6 +15,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from coordinator.console.users import User, hash_password, password_matches
+from protocol.mqtt import is_loopback
 from protocol.site.console import ConsoleSettings
 
 log = logging.getLogger(__name__)
@@ -36,13 +36,6 @@ _RESPONSE_HEADERS = {
 class Caller(NamedTuple):
     name: str | None  # None where the console has no users
     may_act: bool
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 class Guard:

@@ -10,11 +10,12 @@ import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from coordinator.console.api import Api
-from coordinator.console.guard import Guard, is_loopback
+from coordinator.console.guard import Guard
 from coordinator.console.users import User, load_users
 from coordinator.service.journal import JournalReader
 from coordinator.service.loop import Service
 from protocol.errors import FatalError, InputError
+from protocol.mqtt import is_loopback
 from protocol.site import Site
 from protocol.site.console import DEFAULT_CONSOLE_PORT
 

@@ -7,6 +7,7 @@ import time
 from collections import Counter, deque
 from collections.abc import Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from typing import TypeVar
 
@@ -19,12 +20,13 @@ from coordinator.ice.readers import Reading, read_bytes, site_for_feed
 from coordinator.service.inbox import Inbox
 from coordinator.service.journal import DAY_S, Journal
 from coordinator.service.planner import Planner, policy_or_failure
+from protocol.certificate import RENEW_WITHIN_DAYS, days_left
 from protocol.clock import SiteClock, format_time
 from protocol.codec import decode, encode
 from protocol.database import StorageError
 from protocol.errors import InputError, MalformedError
 from protocol.messages import State
-from protocol.mqtt import COORDINATOR_IDENTITY, Bus
+from protocol.mqtt import COORDINATOR_IDENTITY, Bus, certificate_path
 from protocol.site import Site
 from protocol.supervision import Supervisor
 from protocol.topics import ANY, Topics
@@ -38,6 +40,7 @@ BATCH_S = 0.05  # the longest that incoming work may put off storing and sending
 QUICK_PLAN_S = 0.025  # a plan made this fast shares its fix's transaction
 CHORES_EVERY_S = 1.0
 PRUNE_EVERY_S = 30.0
+CERTIFICATES_EVERY_S = 300.0
 RETRY_STORE_S = 1.0
 REPEAT_ALARMS_S = 30.0
 FEED_WAIT_S = 30.0
@@ -186,12 +189,24 @@ class Service:
             self.core.alarms.set("broker", "", None, now_s)
         elif mono_s - self._connected_mono_s > self.site.links.silent_after_s:
             self.core.alarms.set("broker", "", f"The broker is out of reach: {self.bus.failure}", now_s)
+        if self._is_due("certificates", CERTIFICATES_EVERY_S):
+            self._check_certificates(now_s)
         if self._is_due("prune", PRUNE_EVERY_S):
             try:
                 if self._journal.prune(now_s - self.site.dispatch.history_days * DAY_S):
                     del self._due_mono_s["prune"]
             except StorageError as error:
                 self._storage_failed(error, now_s)
+
+    def _check_certificates(self, now_s: float) -> None:
+        """Provisioning puts here a copy of every certificate but the docks', which report their own."""
+        own = certificate_path(self.site.broker, COORDINATOR_IDENTITY, self.site.path.parent)
+        for path in sorted(own.parent.glob("*.crt")) if own else ():
+            with suppress(OSError, ValueError):  # half renewed, perhaps
+                left_days = days_left(path)
+                ending = f"ends in {left_days:.0f} days" if left_days > 0 else "has ended"
+                text = f"The certificate {path.name} {ending}; renew it" if left_days < RENEW_WITHIN_DAYS else None
+                self.core.alarms.set("certificate", path.name, text, now_s)
 
     def _publish_alarms(self) -> None:
         alarms = [a for a in self.core.ledger.alarms.values() if a.acknowledged_by is None or a.cleared_s is None]

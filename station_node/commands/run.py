@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from protocol.cli import state_dir_option
 from protocol.site.loader import find_station, load_site
 from station_node.service import Node
 
@@ -11,13 +12,7 @@ from station_node.service import Node
 @click.command("run")
 @click.argument("site_path", metavar="SITE", type=click.Path(path_type=Path))
 @click.option("--station", required=True, metavar="NAME", help="The station of the site file that this dock is.")
-@click.option(
-    "--state-dir",
-    type=click.Path(file_okay=False, path_type=Path),
-    envvar="STATE_DIRECTORY",
-    default="floewatch-state",
-    help="Where NAME.db is kept.  [default: $STATE_DIRECTORY, else ./floewatch-state]",
-)
+@state_dir_option
 def command(site_path: Path, station: str, state_dir: Path) -> None:
     """Run a station's node until SIGTERM or Ctrl-C.
 

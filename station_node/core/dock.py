@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+from protocol.certificate import RENEW_WITHIN_DAYS
 from protocol.database import StorageError
 from protocol.errors import MalformedError
 from protocol.fields import MAX_TEXT_CHARS
@@ -21,7 +22,6 @@ from station_node.core.memory import Flight, Memory
 from station_node.core.timekeeping import ClockWatch, Now
 from station_node.core.uplink import Uplink
 
-CERTIFICATE_WARNING_DAYS = 30
 # Real seconds.
 SAVE_RETRY_S = 1.0
 ROLL_CALL_S = 0.25  # the first state waits this long for the vehicles, lest their orders be given away
@@ -97,8 +97,8 @@ class Dock:
 
     def on_certificate(self, name: str, days_left: float) -> None:
         """Take the certificate that ends first."""
-        ending = "has ended" if days_left <= 0 else f"ends within {CERTIFICATE_WARNING_DAYS} days"
-        near = days_left < CERTIFICATE_WARNING_DAYS
+        ending = "has ended" if days_left <= 0 else f"ends within {RENEW_WITHIN_DAYS} days"
+        near = days_left < RENEW_WITHIN_DAYS
         self._certificate_trouble = f"the certificate {name} {ending}; renew it" if near else ""
 
     def on_overflow(self, count: int) -> None:

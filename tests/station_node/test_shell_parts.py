@@ -1,6 +1,6 @@
 import pytest
 
-from station_node.certificate import certificate_end_s
+from protocol.certificate import certificate_end_s
 from station_node.inbox import MAX_WAITING_BYTES, Event, Inbox
 from station_node.ports import port_address
 from tests.station_node.certificates import write_certificates

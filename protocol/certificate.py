@@ -2,8 +2,11 @@
 
 import re
 import ssl
+import time
 from datetime import UTC, datetime
 from pathlib import Path
+
+RENEW_WITHIN_DAYS = 30
 
 _PEM = re.compile(f"{ssl.PEM_HEADER}.*?{ssl.PEM_FOOTER}", re.DOTALL)
 _VERSION_TAG = 0xA0
@@ -21,6 +24,11 @@ def certificate_end_s(path: Path) -> float:
         raise ValueError("not a certificate in PEM form") from error
     century = "" if tag != _UTC_TIME_TAG else "20" if digits < b"50" else "19"
     return datetime.strptime(century + digits.decode(), "%Y%m%d%H%M%SZ").replace(tzinfo=UTC).timestamp()
+
+
+def days_left(path: Path) -> float:
+    """Raises OSError and ValueError."""
+    return (certificate_end_s(path) - time.time()) / 86_400
 
 
 def _items(der: bytes) -> list[tuple[int, bytes]]:
