@@ -1,6 +1,7 @@
 """What the commands that read ice from files share: their options, and loading the site and the ice."""
 
 import functools
+import gc
 import logging
 import math
 from collections.abc import Callable, Iterable
@@ -83,7 +84,11 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
 def load_site_and_ice(site_path: str | Path, paths: Iterable[str | Path], ice: IceOptions) -> tuple[Site, list[Fix]]:
     """Return the site and the fixes within the span, both ends included, and log the warnings. Raises InputError."""
     site = load_site(site_path)
-    reading = read_files(with_reader_options(site, ice.reader), paths)
+    gc.disable()  # it would walk the millions of objects of a large file again and again
+    try:
+        reading = read_files(with_reader_options(site, ice.reader), paths)
+    finally:
+        gc.enable()
     for warning in reading.warnings:
         log.warning("%s", warning)
     from_s = -math.inf if ice.from_s is None else ice.from_s

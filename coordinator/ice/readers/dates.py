@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from coordinator.ice.readers.reading import Findings, quoted
 from protocol.errors import InputError
@@ -16,6 +16,8 @@ from protocol.errors import InputError
 DAY_S = 86_400
 EARLIEST_S, LATEST_S = -2_208_988_800, 7_258_118_400  # 1900 to 2200
 _UNIX_EPOCH = date(1970, 1, 1).toordinal()
+_EPOCH_UTC = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = _EPOCH_UTC.replace(tzinfo=None)
 _SPREADSHEET_EPOCH_S = -25_569 * DAY_S
 _STRAY_DATE_SHARE = 0.05  # so few dates against the column's order are typing errors, not a second order
 
@@ -54,6 +56,7 @@ _BARE_CLOCK = re.compile(
     r" ?(?P<half>[ap](?=m))?m?(?= ?(?:[a-z]+)? ?(?:[+-][\d:]+)?$)"
 )
 _NUMBER = re.compile(r"\d+(?:[.,]\d*)?(?:e\+?\d\d?)?")
+_LEADING_DATE = re.compile(r"\d+[-/.]\d+[-/.]\d+")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d|$)")
 
 
@@ -79,6 +82,15 @@ def split_day(time_s: float) -> tuple[float, float]:
     return time_s // DAY_S * DAY_S, time_s % DAY_S
 
 
+def iso_time_s(text: str) -> float | None:
+    """The short way for the usual case; None if the text is not plain ISO 8601."""
+    try:
+        moment = datetime.fromisoformat(text) if _ISO.match(text) else None
+    except ValueError:
+        return None
+    return moment and (moment - (_EPOCH_UTC if moment.tzinfo else _EPOCH)).total_seconds()
+
+
 def plain(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").split())
 
@@ -97,6 +109,8 @@ def zone_offset_s(text: str) -> float | None:
 def split_clock(text: str) -> tuple[str, float | None, float | None]:
     """Take plain text apart into its date, its seconds since midnight and its zone's offset. Raises ValueError."""
     text = re.sub(r" ?[(\[][a-z][a-z /_]{4,}[)\]]$", "", text)  # a zone's long name after its offset
+    text = re.sub(r"^(\d\d)(\d{4}z) ?([a-z]{3} ?\d+)$", r"\1 \3 \2", text)  # 140605Z MAR 30, as in ice bulletins
+    text = re.sub(r"(?<=\d{4}):(?=\d\d:\d\d:)", " ", text)
     clock = _CLOCK.search(text)
     if not clock:
         clock = _BARE_CLOCK.search(text)
@@ -126,6 +140,8 @@ class DateReader:
         self._column = column
         self._given_order = order
         self._found_order = ""
+        self._day_s = lru_cache(1024)(self._read_day)
+        self._clock = lru_cache(DAY_S)(lambda text: split_clock(plain(text)))
         self._findings = findings
 
     def read(self, text: str) -> tuple[float, float | None, float | None]:
@@ -143,11 +159,15 @@ class DateReader:
                 seconds = moment.hour * 3600 + moment.minute * 60 + moment.second + moment.microsecond / 1e6
                 day_s = day_start_s(max(moment.year, 100), moment.month, moment.day)
                 return day_s, seconds if len(text) > 10 else None, None if offset is None else offset.total_seconds()
+        if (start := _LEADING_DATE.match(text)) and text[start.end() : start.end() + 1] == " ":
+            rest, seconds_or_none, offset_s = self._clock(text[start.end() + 1 :])
+            if not rest:
+                return self._day_s(start[0]), seconds_or_none, offset_s
         text = plain(text)
         if _NUMBER.fullmatch(text) and (counted := self._read_number(text.replace(",", "."))):
             return counted
         day, seconds_or_none, offset_s = split_clock(text)
-        return self._read_day(day), seconds_or_none, offset_s
+        return self._day_s(day), seconds_or_none, offset_s
 
     def _read_number(self, text: str) -> tuple[float, float | None, float | None] | None:
         value = float(text)
@@ -197,7 +217,12 @@ class DateReader:
 
     def _find_order(self) -> str:
         seen: dict[str, tuple[int, dict[str, float]]] = {}
+        previous = None
         for place, cell in self._column():
+            start = _LEADING_DATE.match(cell)
+            if start and start[0] == previous:
+                continue
+            previous = start[0] if start else None
             try:
                 day = split_clock(plain(cell))[0]
                 if day not in seen and (readings := _readings(day)):

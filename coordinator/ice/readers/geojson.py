@@ -13,7 +13,7 @@ from protocol.errors import InputError
 
 _TIME_LISTS = ("coordTimes", "times", "timestamps", "datetimes", "time", "timestamp")
 _FEATURE_ID = "feature"
-_BETWEEN_DOCUMENTS = re.compile(r"[\s\x1e]*")
+_BETWEEN_DOCUMENTS = re.compile(r"(?:[\s\x1e]+|//.*)*")
 _GEOGRAPHIC = re.compile(r"(CRS:?84|\D4326)$", re.IGNORECASE)
 # Numbers stay as they were written, so a long serial number keeps its digits.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)

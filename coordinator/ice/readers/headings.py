@@ -12,29 +12,32 @@ from coordinator.ice.readers.units import ANGLE_DEG, AREA_M2, HEMISPHERE_SIGN, L
 
 MAX_HEADING_CHARS = 120
 MAX_HEADING_WORDS = 10
+LOOSE_NAME_TIER = 3  # from here on, a heading such as `id` may as well count rows
+LOOSE_TIME_TIER = 3  # a last resort: on a buoy, `Ts` is a temperature
 
 # Each role's names, without spaces, in tiers: the earlier tier wins.
 _TIERS = {
     "floe": (
         "floe iceberg berg target льдина",
-        "buoy tracker beacon drifter device unit track trajectory asset bøye boje буй",
+        "buoy tracker beacon drifter device trajectory asset bøye boje буй",
         "imei serialnumber serialno serial wmo wmoid esn ptt",
         "id name label identifier ident callsign navn nom имя",
-        "number no nr num номер",
+        "number no nr num unit track platform station номер",
     ),
     "time": (
         "datetime timestamp dateandtime datetimestamp isotime unixtime epochtime tidspunkt zeitstempel dtg",
         "time timeofday utc gmt epoch unix hhmm hhmmss tid klokkeslett zeit uhrzeit heure время",
         "when seen observed recorded acquired",
+        "created received updated reported sent ts t dt",
     ),
     "date": ("date yyyymmdd dato datum дата",),
     "zone": ("timezone tz utcoffset",),
     "year": ("year yr yyyy yy år jahr год",),
-    "month": ("month mon mo måned monat месяц",),
+    "month": ("month mon mo mm mn måned monat месяц",),
     "day": ("day dd dy dayofmonth dag день",),
     "day_of_year": ("doy dayofyear yearday yday jday julianday",),
     "hour": ("hour hr hh hours",),
-    "minute": ("minute min mn minutes",),
+    "minute": ("minute min mins mi minutes",),
     "second": ("second sec ss seconds",),
     "lat": ("latitude lat breddegrad bredde breite breitengrad широта",),
     "lon": ("longitude lon long lng lengdegrad længdegrad längengrad долгота", "lengde længde länge"),
@@ -125,7 +128,8 @@ class Heading:
     @property
     def offset_s(self) -> float | None:
         """The zone that it names, as in `Time (UTC+2)`."""
-        pieces = (*reversed(self.remarks), *self.hint.replace(",", " ").split())
+        words = (word for word in self.words if word in ("utc", "gmt") or word.upper() in self.text)  # not `Est. time`
+        pieces = (*reversed(self.remarks), *words, *" ".join(self.remarks).replace(",", " ").split())
         return next((offset for piece in pieces if (offset := zone_offset_s(piece.replace(" ", ""))) is not None), None)
 
     def factor(self, role: str) -> float | None:
@@ -171,6 +175,8 @@ def _standing(name: str, before: list[str], after: list[str]) -> tuple[Claim, in
     others = {*before, *after} - _NEUTRAL
     if others & _NOT_THE_FLOE or (len(name) <= 2 and role in ("east", "north") and others):
         return None
+    if role == "time" and tier == LOOSE_TIME_TIER:
+        return None if others - {"last", "on"} - _SUBJECTS else (Claim.THE_MESSAGE, tier)
     if role == "floe":
         return _name_standing(tier, others, bool(set(after) - _NEUTRAL))
     if others <= _SUBJECTS | _OF_THE_FIX:
@@ -187,7 +193,9 @@ def _name_standing(tier: int, others: set[str], has_suffix: bool) -> tuple[Claim
         return Claim.UNSAID, tier
     if has_suffix:
         return None
-    if others <= _SUBJECTS | _words("trajectory sensor instrument station tag"):
-        # `floe_id` stands with `floe`, and `buoy_id` with `buoy`.
-        return Claim.UNSAID, min(tier, *(_NAMES.get(word, ("", 1))[1] for word in others))
+    if others <= _words("platform sensor instrument station tag"):
+        return Claim.UNSAID, min(tier, LOOSE_NAME_TIER)
+    if others <= _SUBJECTS | {"trajectory"}:
+        # `floe_id` stands with `floe`, and `unit_name` with `buoy`.
+        return Claim.UNSAID, min(tier, 1) if others.isdisjoint(_TIERS["floe"][0].split()) else 0
     return None if others & _NOT_A_NAME or tier not in (2, 3) else (Claim.UNKNOWN, tier)

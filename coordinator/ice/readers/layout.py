@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from coordinator.ice.readers.headings import Claim, Heading, read_heading
+from coordinator.ice.readers.headings import LOOSE_NAME_TIER, LOOSE_TIME_TIER, Claim, Heading, read_heading
 from coordinator.ice.readers.reading import Findings, quoted
 from coordinator.ice.readers.table import POSITION_ROLES, Table, lacking, named_column
 from coordinator.ice.readers.units import unit_key
@@ -28,6 +29,9 @@ class Layout:
 
     def __init__(self, table: Table, wanted: Mapping[str, str], findings: Findings) -> None:
         self.headings = [read_heading(text) for text in table.headings]
+        for n, (before, heading) in enumerate(pairwise(self.headings), 1):
+            if before.role == "hour" and heading.name in ("mm", "mn"):  # elsewhere they are the month
+                self.headings[n] = replace(heading, role="minute")
         self.columns: dict[str, Column] = {}
         self._table = table
         self._findings = findings
@@ -50,8 +54,9 @@ class Layout:
             return [self._settled[role]]
         taken = {column.at for column in (*self._settled.values(), *self.columns.values())}
         free = [Column(n, h) for n, h in enumerate(self.headings) if h.role == role and n not in taken]
-        if len(free) > 1:
-            free = [column for column in free if next(self._table.cells(column.at), None)] or free
+        if len(free) > 1 or role == "floe":
+            filled = [column for column in free if next(self._table.cells(column.at), None)]
+            free = filled if filled or role == "floe" else free
         if role in ("diameter", "area", "speed"):
             free = [column for column in free if column.heading.factor(role)] or free
         best = min((column.heading.rank for column in free), default=None)
@@ -125,10 +130,10 @@ class Layout:
         parts = {role for role in _TIME_PARTS if self._candidates(role)}
         asked_for_parts = not self._settled.keys().isdisjoint(("day", "day_of_year"))
         best = min(claims.values(), default=Claim.UNSAID)
-        if "year" in parts and not parts.isdisjoint(("day", "day_of_year")):
+        if not parts.isdisjoint(("day", "day_of_year")):
             best = min(best, Claim.UNSAID)
         for role, claim in claims.items():
-            outranked = claim >= Claim.UNKNOWN and claim > best
+            outranked = claim >= Claim.UNKNOWN and claim > best and not self._holds_clocks(self._candidates(role)[0])
             if role in self._settled or not (outranked or (asked_for_parts and role == "date")):
                 self._take(role)
         if "date" not in self.columns:
@@ -139,13 +144,31 @@ class Layout:
                 self._take("day")
             elif "day" in parts and ("year" in parts or "time" not in self.columns or self._holds_dates("day")):
                 self._take("date" if self._holds_dates("day") else "day_of_year", "day")
+                if "day_of_year" in self.columns:
+                    self._findings.note("with no month, the day was read as the day of the year; see --column month=")
             self._take("year")
         if "time" not in self.columns and self._take("hour"):
             self._take("minute")
             self._take("second")
         self._take("zone")
+        if "date" in self.columns and self.columns.keys().isdisjoint(("time", "hour")) and "time" not in self._refused:
+            self._take_unnamed_clock()
         if self.columns.keys().isdisjoint(("time", "date", "day", "day_of_year", "hour")):
             raise self._lacks()
+
+    def _take_unnamed_clock(self) -> None:
+        """Without it, every fix would quietly be at midnight."""
+        row = next((row for _, row in self._table.rows() if "".join(row).strip()), [])
+        at, taken = self.columns["date"].at, {column.at for column in self.columns.values()}
+        if at + 1 < min(len(row), len(self.headings)) and at + 1 not in taken and ":" not in row[at]:
+            heading = self.headings[at + 1]
+            if re.fullmatch(r"\s*\d\d?:\d\d(:\d\d)?\s*", row[at + 1]):
+                self.columns["time"] = Column(at + 1, heading)
+                self._findings.note(f"time was read from {quoted(heading.text)}; if wrong, give --column time=")
+
+    def _holds_clocks(self, column: Column) -> bool:
+        _, cell = next(self._table.cells(column.at), (0, ""))
+        return column.heading.tier < LOOSE_TIME_TIER and bool(re.fullmatch(r"\d{1,6}|\d\d?:\d\d[^-/]*", cell))
 
     def _holds_dates(self, role: str) -> bool:
         _, cell = next(self._table.cells(self._candidates(role)[0].at), (0, ""))
@@ -173,14 +196,20 @@ class Layout:
                 self._findings.note("speeds were not used, as no column gives the course; see --column course=")
 
     def _choose_name(self) -> None:
+        if len(rivals := self._candidates("floe")) > 1 and rivals[0].heading.tier >= LOOSE_NAME_TIER:
+            # Of `id` and `name`, one that never repeats while the other does is the key of the record.
+            cells = [[cell for _, cell in self._table.cells(rival.at)] for rival in rivals]
+            repeating = [n for n, ids in enumerate(cells) if len(set(ids)) < len(ids) == max(map(len, cells))]
+            if len(repeating) == 1:
+                self.columns["floe"] = chosen = rivals[repeating[0]]
+                self._findings.note(f"floe was read from {quoted(chosen.heading.text)}; if wrong, give --column floe=")
+                return
         column = self._take("floe")
-        if column is None or "floe" in self._settled or column.heading.tier < 3:
+        if column is None or "floe" in self._settled or column.heading.tier < LOOSE_NAME_TIER:
             return
         ids = [cell for _, cell in islice(self._table.cells(column.at), SAMPLE_ROWS)]
         numbers = [int(cell) for cell in ids if cell.isdecimal() and len(cell) < 12]
-        if len(ids) > 2 and len(numbers) == len(ids) and all(b - a in (1, -1) for a, b in pairwise(numbers)):
-            if len(set(numbers)) < len(numbers):
-                return
+        if len(ids) > 2 and len(numbers) == len(ids) and {b - a for a, b in pairwise(numbers)} in ({1}, {-1}):
             text = quoted(column.heading.text)
             if len(ids) >= ROW_NUMBER_RUN and self.columns.keys().isdisjoint(("diameter", "area", "speed")):
                 self._findings.note(f"{text} was taken to count rows; if it names floes, give --column floe={text}")

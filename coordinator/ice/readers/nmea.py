@@ -87,6 +87,9 @@ class RadarDecoder:
         if kind == "TLL":
             place_km, velocity_m_s = to_plane(self._platform, *_lat_lon(fields[1:5])), None
         else:
+            if not fields[9]:
+                findings.note("TTM names no unit, so nautical miles and knots were taken", line)
+                fields[9] = "N"
             place_km, velocity_m_s = self._polar(fields)
         if time_text:
             self._take_time_of_day(time_text)
@@ -109,7 +112,7 @@ class RadarDecoder:
                     "a relative bearing, and no heading yet; give --heading (heading_deg in the site file)"
                 )
             bearing_deg += self._heading_deg
-        elif reference != "T":
+        elif reference not in ("T", ""):
             raise ValueError(f"bearing reference {quoted(reference)} is not T or R")
         place_km = along(bearing_deg) * _number(distance, "distance", 0, MAX_RANGE) * _UNIT_M[unit] / 1000
         try:

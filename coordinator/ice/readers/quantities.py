@@ -40,10 +40,10 @@ class DecimalMark:
         if not self._proved:
             rows = [row for _, row in islice(self._table.rows(), EVIDENCE_ROWS)]
             for other, column in self._columns.items():
-                cells = (row[column.at] for row in rows if column.at < len(row))
+                cells = [row[column.at] for row in rows if column.at < len(row)]
                 self._proved[other] = decimal_marks(cells, other not in ("lat", "lon", "speed", "course", "bearing"))
                 if not self._proved[other] and not _runs_to_thousands(other, column):
-                    self._proved[other] = decimal_marks((row[column.at] for row in rows if column.at < len(row)), False)
+                    self._proved[other] = decimal_marks(cells, False)
         for marks in (self._proved[role], set().union(*self._proved.values())):
             if len(marks) == 1:
                 return mark in marks
@@ -68,25 +68,32 @@ class Quantity:
         self._units = _UNITS.get(role, LENGTH_M)
         self._factor = column.heading.factor(role) or usual_factor
         self._per = 1000 if role in ("east", "north", "range") else 1
-        self._large = _runs_to_thousands(role, column)
+        self._doubtful_marks = {".", ","} if _runs_to_thousands(role, column) else {","}
 
     def read(self, place: int, text: str) -> float | None:
         """Return None for an empty cell or a missing-value marker. Raises ValueError."""
+        if not text:
+            return None
         try:
-            value = float(text)
+            value = float(text.replace(",", "."))
         except ValueError:
             pass
         else:
-            # What is left out here may be a marker, not finite, or a whole number with a thousands point.
-            if self._factor and -998 < value < 1e15 and not (self._large and text.rstrip()[-4:-3] == "."):
+            # What is left out here may be a marker, not finite, or a whole number with a mark between thousands.
+            if self._factor and -998 < value < 1e15 and text.rstrip()[-4:-3] not in self._doubtful_marks:
                 return value * (self._factor / self._per)
-        if not text or is_missing(text):
+        if is_missing(text):
             return None
         digits, exponent, unit = split_quantity(text)
-        value = read_digits(digits, lambda mark: bool(exponent) or self._mark.is_decimal(mark, self._role, place, text))
+        value = read_digits(digits, lambda mark: bool(exponent) or self._is_decimal(mark, place, text))
         value *= float(f"1{exponent}")
         if not math.isfinite(value) or (unit and unit not in self._units):
             raise ValueError("not a number")
         if not (factor := self._units[unit] if unit else self._factor):
             raise NoUnitError("without a unit")
         return value * (factor / self._per)
+
+    def _is_decimal(self, mark: str, place: int, text: str) -> bool:
+        if answer := self._mark.is_decimal(mark, self._role, place, text):
+            self._doubtful_marks.discard(mark)  # the answer holds for the whole column
+        return answer

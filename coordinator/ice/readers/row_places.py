@@ -91,7 +91,7 @@ class RowPlaces:
     def _degrees(self, axis: str, place: int, text: str) -> float:
         name, letters, lowest, highest = _AXES[axis]
         try:
-            degrees, lettered = float(text), False
+            degrees, lettered = float(text.replace(",", ".")), False
         except ValueError:
             try:
                 degrees, lettered = read_angle(text, letters)

@@ -36,6 +36,7 @@ class RowTimes:
             reports = [n for n, h in enumerate(layout.headings) if h.role == "day_of_year" and n not in indexes]
             indexes += reports[:1]
             self._roles += ["reported"] * len(reports[:1])
+        self._has_day = bool(options.date or self._columns.keys() & {"date", "day", "day_of_year"})
         self._cells = itemgetter(*indexes, indexes[0])
         self._dates: dict[str, Callable[[str], tuple[float, float | None, float | None]]] = {}
         for role in self._columns.keys() & {"date", "time"}:
@@ -50,6 +51,8 @@ class RowTimes:
         self._since = _SINCE.search(self._hint)
         self._counts_seconds = bool(re.search(r"\b(unix|epoch)", self._hint))
         self._known: dict[tuple[str, ...], float] = {}
+        self._clock = lru_cache(DAY_S)(self._read_clock)
+        self._iso_is_enough = self._roles == ["time"] and not (self._offset_s or self._local or self._since)
 
     def time_s(self, row: list[str]) -> float:
         """Raises ValueError."""
@@ -58,7 +61,11 @@ class RowTimes:
             if len(self._known) >= TIMES_REMEMBERED:
                 self._known.clear()
             try:
-                time_s = round(self._read(dict(zip(self._roles, map(str.strip, cells), strict=False))), 3)
+                time_s = dates.iso_time_s(cells[0]) if self._iso_is_enough else None
+                if time_s is None:
+                    time_s = self._read(dict(zip(self._roles, map(str.strip, cells), strict=False)))
+                if time_s % 1:
+                    time_s = round(time_s, 3)
                 if not dates.EARLIEST_S <= time_s < dates.LATEST_S:
                     raise ValueError("not between 1900 and 2200")
             except (ValueError, OverflowError) as error:
@@ -74,7 +81,7 @@ class RowTimes:
                 return self._count_from(self._since, text)
             if self._counts_seconds and re.fullmatch(r"\d{9,10}(\.\d*)?", text):
                 return float(text)
-            if clock := self._read_clock(text):
+            if clock := self._clock(text):
                 seconds, offset_s = clock
             else:
                 day_s, seconds, offset_s = self._dates["time"](text)
@@ -97,7 +104,7 @@ class RowTimes:
             return self._dates["date"](cells["date"])
         if "day_of_year" in cells:
             year, day = self._year(cells), _number(cells["day_of_year"])
-            if "reported" in cells and not is_missing(cells["reported"]):
+            if cells.get("reported", "")[:1].isdigit():
                 year += round((_number(cells["reported"]) - day) / 365)
             day_s, seconds = dates.split_day(day_of_year_s(year, day))
             return day_s, seconds if seconds or self._days_have_fractions else None, None
@@ -130,7 +137,9 @@ class RowTimes:
                 return None
             text = text[11:]  # a spreadsheet's day zero
         text = plain(text)
-        if (digits := _DIGIT_CLOCK.fullmatch(text)) and (len(self._columns) > 1 or self._first_day or not digits[2]):
+        if digits := _DIGIT_CLOCK.fullmatch(text):
+            if len(digits[1]) == 5 and (not self._has_day or len(digits[2] or "") > 3):
+                return None  # a spreadsheet's day number
             seconds = self._read_digit_clock(digits[1], digits[2] or "", digits[3] or "0", bool(digits[4]))
             if digits[4]:
                 seconds = seconds % (DAY_S / 2) + (DAY_S / 2 if digits[4] == "pm" else 0)
@@ -207,6 +216,8 @@ class RowTimes:
         if self._offset_s is None and self._local:
             text = self._local.text
             self._findings.note(f"{quoted(text)} names no zone, so UTC applies; or give --column 'time={text} (UTC+1)'")
+        if self._offset_s and not re.search(r"[+-] ?\d", self._hint):
+            self._findings.note(f"the heading's zone was taken as UTC{self._offset_s / 3600:+g} all year round")
         return self._offset_s or 0.0
 
 

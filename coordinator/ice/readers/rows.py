@@ -49,7 +49,7 @@ class _RowReader:
         self._only_name = options.floe or table.name[:MAX_FLOE_NAME_CHARS].strip() or "floe"
         if self._name_at is None:
             findings.nameless = True
-            if not options.floe:
+            if not options.floe and any("".join(row).strip() for _, row in table.rows()):
                 findings.note(f"no column names the floes, so all is one floe, {quoted(self._only_name)}; see --floe")
         self._sizes = [(role, Quantity(role, columns[role], mark)) for role in ("diameter", "area") if role in columns]
         self._bare_metres = Quantity("diameter", columns["diameter"], mark, 1) if "diameter" in columns else None

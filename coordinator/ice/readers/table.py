@@ -56,7 +56,7 @@ def find_header(rows: Iterable[tuple[T, list[str]]], columns: Mapping[str, str])
     for key, cells in rows:
         if found and all(n < len(cells) and _has_digit(cells[n]) for n in positions):
             break
-        if 1 < len(cells) <= MAX_COLUMNS:
+        if 1 < len(cells) <= MAX_COLUMNS and not (found and sum(map(is_unit, cells)) > 1):
             roles = _roles(cells, columns)
             pair = next((pair for pair in POSITION_ROLES if all(role in roles for role in pair)), None)
             if pair and not _TIME_ROLES.isdisjoint(roles):
@@ -80,8 +80,8 @@ def explain_no_header(rows: Iterable[Row], columns: Mapping[str, str]) -> tuple[
     """Return the place of the row that looks most like a header, and what it lacks."""
     scored = ((place, cells, _roles(cells[:MAX_COLUMNS], columns)) for place, cells in rows if "".join(cells).strip())
     place, cells, roles = max(scored, key=lambda row: (len(row[2]), -row[0], len(row[1])), default=(1, [], {}))
-    if not roles:
-        return place, "not ice data: expected a table with a header such as floe,time,lat,lon, or GeoJSON, or NMEA"
+    if len(roles) < 2:
+        return 1, "not ice data: expected a table with a header such as floe,time,lat,lon, or GeoJSON, or NMEA"
     return place, lacking(roles, cells)
 
 
