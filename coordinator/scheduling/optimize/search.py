@@ -16,7 +16,12 @@ from coordinator.compiled import Record, Records, inner, kernel
 
 NONE = -1
 MAX_SORTIES = 128  # of one vehicle in one plan
-_MAX_POOL = 32  # floes put back in one round
+# One round cuts a string of sorties out of each of a few routes, and puts them back with a few floes left out before.
+_MAX_STRINGS = 3
+_MAX_CUT = 3
+_MAX_LEFT_OUT = 3
+_MAX_POOL = 1 + _MAX_STRINGS * _MAX_CUT + _MAX_LEFT_OUT
+_BLINK = 0.08  # the chance of overlooking a gap, so that the same cut can heal in different ways
 _COOLING = 0.05  # the last round's heat over the first's
 
 # A sortie of a route, with the state of the vehicle before it. The last stop of a route only closes it.
@@ -38,10 +43,6 @@ _CHOICE = np.dtype([("vehicle", "i4"), ("option", "i4")])
 class Effort(NamedTuple):
     rounds: int
     heat: float  # the loss that the first round accepts about one time in three
-    cut: int
-    strings: int
-    extra: int
-    blink: float
 
 
 class Ramp(NamedTuple):
@@ -119,14 +120,14 @@ def _anneal(state: _State, effort: Effort, best: Records) -> None:
             for floe in range(len(best)):
                 best[floe] = state.choices[floe]
         if done < effort.rounds:
-            for place in range(_ruin(state, effort)):
-                _insert(state, state.pool[place], place < 0, effort.blink)
+            for place in range(_ruin(state)):
+                _insert(state, state.pool[place], place < 0, _BLINK)
             heat = effort.heat * _COOLING ** (done / effort.rounds)
             gain += _settle(state, heat * math.log(1.0 - _uniform(state)))
 
 
 @inner
-def _ruin(state: _State, effort: Effort) -> int:
+def _ruin(state: _State) -> int:
     """Clear a few routes round one time, and fill the pool with the floes to place. Return how many they are."""
     seed = _below(state, len(state.floes))
     floe = state.floes[seed]
@@ -142,9 +143,9 @@ def _ruin(state: _State, effort: Effort) -> int:
             other = reach.first_option + _below(state, reach.end_option - reach.first_option)
             option = other if state.options[other].gain > state.options[option].gain else option
     time_s = state.options[option].launch_s
-    for _ in range(1 + _below(state, effort.strings)):
+    for _ in range(1 + _below(state, _MAX_STRINGS)):
         route, stops = state.routes[vehicle], state.stops[vehicle]
-        count = min(1 + _below(state, effort.cut), route.length)
+        count = min(1 + _below(state, _MAX_CUT), route.length)
         first = 0
         while stops[first].launch_s < time_s:
             first += 1
@@ -161,14 +162,14 @@ def _ruin(state: _State, effort: Effort) -> int:
         if size:
             floe = state.floes[state.pool[_below(state, size)]]
         vehicle = _draw_vehicle(state, _draw_reach(state, floe))
-    size = _add_left_out(state, size, effort.extra)
+    size = _add_left_out(state, size)
     _shuffle(state, size)
     return size
 
 
 @inner
-def _add_left_out(state: _State, size: int, count: int) -> int:
-    end = size + count
+def _add_left_out(state: _State, size: int) -> int:
+    end = size + _MAX_LEFT_OUT
     floe = _below(state, len(state.floes))
     for _ in range(min(len(state.floes), 100)):
         floe = floe + 1 if floe + 1 < len(state.floes) else 0

@@ -125,28 +125,30 @@ def _fill(
     home_km = track_km[leg] + _velocity_km_s(track_s, track_km, leg) * (leave_s - track_s[leg]) - group.place_km
     back_s = leave_s + math.sqrt(home_km.real**2 + home_km.imag**2) / group.speed_km_s + _SPARE_S
     used_kwh = (back_s - launch_s - scan_s) * group.cruise_kwh_s + scan_s * group.scan_kwh_s
-    spare_kwh = group.reserve_kwh
-    value = _read(worth, back_s)
-    if error.shape[1]:
+    option.ready_s = back_s + group.turnaround_s
+    option.service_s = option.ready_s - launch_s + used_kwh / group.charge_kwh_s
+    cost = terms.cost_per_s * group.weight * option.service_s
+    cost /= 1 + 2 * cost  # however long a sortie is, it costs less than a sure threat is worth
+    if back_s > terms.not_after_s or cost >= worth[1, 0]:
+        return False
+
+    value, spare_kwh = _read(worth, back_s), group.reserve_kwh
+    if error.shape[1] and value > cost:
         find_km = terms.radius_km + group.search_km
         error_km = _read(error, meet_s - terms.fix_s)
         found = _chance_within(find_km, error_km)
         if launch_s >= terms.next_fix_s:
-            age_s = (launch_s - terms.next_fix_s) % terms.fix_interval_s
-            found += terms.fix_trust * (_chance_within(find_km, _read(error, age_s + meet_s - launch_s)) - found)
-        retry_back_s = max(back_s + group.turnaround_s, terms.next_fix_s) + back_s - launch_s
+            fixes = math.floor((launch_s - terms.fix_s) / terms.fix_interval_s + 1e-6)
+            fresh_error_km = _read(error, meet_s - terms.fix_s - fixes * terms.fix_interval_s)
+            found += terms.fix_trust * (_chance_within(find_km, fresh_error_km) - found)
+        retry_back_s = max(option.ready_s, terms.next_fix_s) + back_s - launch_s
         value = found * (value + (1 - found) * terms.retry_share * _read(worth, retry_back_s))
-        spare_kwh = max(
-            spare_kwh, _worst_detour_s(group, min(find_km, _WORST_ERROR_RADII * error_km), scan_s) * group.cruise_kwh_s
-        )
+        detour_s = _worst_detour_s(group, min(find_km, _WORST_ERROR_RADII * error_km), scan_s)
+        spare_kwh = max(spare_kwh, detour_s * group.cruise_kwh_s)
     slack_kwh = group.battery_kwh - used_kwh - spare_kwh - _SPARE_KWH
-    option.ready_s = back_s + group.turnaround_s
-    option.service_s = option.ready_s - launch_s + used_kwh / group.charge_kwh_s
     option.full_by_s = launch_s + slack_kwh / group.charge_kwh_s
-    cost = terms.cost_per_s * group.weight * option.service_s
-    # However long a sortie is, it costs less than a sure threat is worth.
-    option.gain = value / (1 + terms.delay_per_s * (launch_s - terms.now_s)) - cost / (1 + 2 * cost)
-    return bool(slack_kwh >= 0 and back_s <= terms.not_after_s and option.gain > 0)
+    option.gain = value / (1 + terms.delay_per_s * (launch_s - terms.now_s)) - cost
+    return bool(slack_kwh >= 0 and option.gain > 0)
 
 
 @inner

@@ -22,8 +22,6 @@ _SURE_STEPS_S = ((600, 24 * HOUR_S), (1200, 48 * HOUR_S), (2400, SURE_HORIZON_S)
 _DOUBT_STEPS_S = ((900, 3 * HOUR_S), (1800, 10 * HOUR_S), (3600, DOUBT_HORIZON_S))
 _LEAST_STEPS = 12  # before a deadline that is near
 _MAX_GROUPS = 8  # the nearest, for one floe
-_ERROR_LEADS_S = HOUR_S * np.array((0, 0.5, 1, 2, 4, 8, 16, 32, 64))
-_NO_ERROR = np.zeros((2, 0))
 _FIX_DELAY_S = 60.0  # from a fix's time until it has reached the plan
 _FIX_TRUST = 0.95  # that the next fix comes when it is due; each one that has not come halves it
 _KEEP_FADES_S = 6 * HOUR_S  # an order this far ahead is half as firm as one that is due
@@ -66,7 +64,7 @@ def build_table(problem: Problem, fleet: Fleet, prospects: Sequence[Prospect], t
         if width < len(fleet.groups):
             reaches["group"][number] = _nearest_groups(fleet, forecast, now_s, terms.not_after_s, vehicle)
         track_s, track_km = np.asarray(forecast.track.times_s, float), np.asarray(forecast.track.places_km, complex)
-        curves = prospect.worth, _error_curve(forecast, tuning)
+        curves = prospect.worth, prospect.error
         launches_s = _launches_s(grids_s[sure], terms)
         end = tabulate(track_s, track_km, *curves, terms, launches_s, fleet.groups, options, end, reaches[number])
         keep = tuning.sure_keep if sure else tuning.doubt_keep * prospect.worth[1, 0]
@@ -81,7 +79,7 @@ def build_table(problem: Problem, fleet: Fleet, prospects: Sequence[Prospect], t
 
 def next_fix(forecast: Forecast, now_s: float) -> tuple[float, float]:
     """Return when a newer fix should be in hand, and the chance that it will."""
-    interval_s = getattr(forecast, "fix_interval_s", 3600.0)
+    interval_s = forecast.fix_interval_s
     if forecast.spread is None or not 0 < interval_s < math.inf:
         return math.inf, 0.0
     first_s = forecast.latest.time_s + _FIX_DELAY_S
@@ -93,7 +91,9 @@ def _terms(now_s: float, prospect: Prospect, kept_s: float, tuning: Tuning) -> T
     task, forecast = prospect.task, prospect.task.forecast
     sure = forecast.spread is None
     delay_per_s = (tuning.sure_delay_per_h if sure else tuning.doubt_delay_per_h) / HOUR_S
-    next_fix_s, fix_trust = next_fix(forecast, now_s)
+    if not sure:
+        delay_per_s += tuning.doubt_wait * (0.3 - min(prospect.worth[1, 0], 0.6)) / HOUR_S
+    due_s, fix_trust = next_fix(forecast, now_s)
     return Terms(
         radius_km=forecast.diameter_m / 2000,
         not_before_s=float(task.not_before_s),
@@ -103,21 +103,10 @@ def _terms(now_s: float, prospect: Prospect, kept_s: float, tuning: Tuning) -> T
         cost_per_s=(tuning.sure_cost_per_h if sure else tuning.doubt_cost_per_h) / HOUR_S,
         delay_per_s=_PRIORITY_DELAY_PER_S if task.priority else delay_per_s,
         fix_s=float(forecast.latest.time_s),
-        next_fix_s=next_fix_s,
-        fix_interval_s=float(getattr(forecast, "fix_interval_s", 3600.0)),
+        next_fix_s=due_s + _FIX_DELAY_S,
+        fix_interval_s=float(forecast.fix_interval_s),
         fix_trust=fix_trust,
         retry_share=tuning.retry,
-    )
-
-
-def _error_curve(forecast: Forecast, tuning: Tuning) -> Floats:
-    if forecast.spread is None:
-        return _NO_ERROR
-    return np.array(
-        (
-            _ERROR_LEADS_S,
-            [tuning.find_scale * forecast.spread.radius_km(forecast.latest.time_s + s) for s in _ERROR_LEADS_S],
-        )
     )
 
 

@@ -8,7 +8,7 @@ HOUR_S = 3600.0
 @dataclass(frozen=True)
 class Tuning:
     rounds_per_floe: int = 15
-    max_rounds: int = 10_000
+    max_rounds: int = 3000
     heat: float = 0.1
     sure_cost_per_h: float = 0.01
     sure_delay_per_h: float = 0.0005
@@ -24,12 +24,8 @@ class Tuning:
     room_from: float = 0.0
     room_until: float = 0.9
     urgency_h: float = 60.0
-    blur: float = 0.2
-    blur_km: float = 0.0
+    blur: float = 0.08
     gamma: float = 1.0
     retry: float = 0.5
     find_scale: float = 1.0
-    cut: int = 3
-    strings: int = 3
-    extra: int = 3
-    blink: float = 0.05
+    doubt_wait: float = 0.0

@@ -15,104 +15,84 @@ from coordinator.scheduling.problem import Problem, Task
 _MARGIN_S = 1200.0
 _LAST_MINUTE_WORTH = 0.9
 _PRIORITY_WORTH = 20.0  # in time; half of it otherwise
-_RISK_LEADS_S = HOUR_S * np.concatenate(
-    (
-        np.arange(0, 4, 1 / 4),
-        np.arange(4, 12, 1 / 2),
-        np.arange(12, 24, 1.0),
-        np.arange(24, 72, 2.0),
-        np.arange(72, 241, 6.0),
-    )
-)
+_RISK_STEPS_H = ((0, 4, 0.25), (4, 12, 0.5), (12, 24, 1), (24, 72, 2), (72, 241, 6))
+_RISK_LEADS_S = HOUR_S * np.concatenate([np.arange(*steps) for steps in _RISK_STEPS_H])
+_ERROR_LEADS_S = HOUR_S * np.array((0, 1, 2, 3, 4, 6, 9, 12, 18, 24, 36, 48, 96, 400))
+_NO_ERROR = np.zeros((2, 0))
+_FAR_BLURS = 7.0  # a path that stays this many blur widths from the circle counts for nothing
 
 
 class Prospect(NamedTuple):
+    """A floe worth a thought, with the two curves that `sorties.tabulate` takes."""
+
     task: Task
-    worth: Floats  # a row of times over a row of worths, which fall
+    worth: Floats
+    error: Floats
 
     @property
     def until_s(self) -> float:
-        """Return the time after which a scan is of no use."""
+        """The time after which a scan is of no use."""
         return math.inf if self.worth[1, -1] else float(self.worth[0, -1])
 
 
 def appraise(problem: Problem, task: Task, tuning: Tuning) -> Prospect | None:
     """Return None for a floe that is not worth a sortie."""
     forecast, now_s = task.forecast, problem.now_s
-    worth = None
-    if forecast.spread is not None and not forecast.breached:
-        worth = _doubtful_worth(problem, forecast, forecast.spread, tuning)
+    if forecast.breached and not task.priority:
+        return None
+    worth, error = None, _NO_ERROR
+    if forecast.spread is not None:
+        error = np.array((_ERROR_LEADS_S, forecast.spread.radius_km(forecast.latest.time_s + _ERROR_LEADS_S)))
+        worth = _doubtful_worth(problem, forecast, forecast.spread, error, tuning)
     elif forecast.deadline_s is not None and forecast.deadline_s > now_s:
         end_s = forecast.deadline_s
         worth = np.array(((end_s - _MARGIN_S, end_s, end_s + 1e-3), (1.0, _LAST_MINUTE_WORTH, 0.0)))
     if task.priority:
         worth = np.array(((now_s, now_s + 1), (0.0, 0.0))) if worth is None else worth
         worth[1] = _PRIORITY_WORTH * (1 + worth[1]) / 2
-    return None if worth is None else Prospect(task, worth)
+    return None if worth is None else Prospect(task, worth, error)
 
 
-def _doubtful_worth(problem: Problem, forecast: Forecast, spread: Spread, tuning: Tuning) -> Floats | None:
-    times_s = spread.times_s
-    count = max(int(_RISK_LEADS_S.searchsorted(times_s[-1] - problem.now_s, "right")), 2)
-    worth = np.zeros((2, count))
-    worth[0] = problem.now_s + _RISK_LEADS_S[:count]
+def _doubtful_worth(
+    problem: Problem, forecast: Forecast, spread: Spread, error: Floats, tuning: Tuning
+) -> Floats | None:
+    """Return the chance that the floe breaches after each time, a breach far ahead counting for less."""
+    leads_s = _RISK_LEADS_S[: max(int(_RISK_LEADS_S.searchsorted(spread.times_s[-1] - problem.now_s, "right")), 2)]
+    worth = np.zeros((2, len(leads_s)))
+    worth[0] = problem.now_s + leads_s
+    blurs_km = tuning.blur * np.interp(worth[0] - forecast.latest.time_s, error[0], error[1]) + 1e-6
+    steps = np.interp(worth[0], spread.times_s, np.arange(len(spread.times_s)))
     touch_km = problem.safety_radius_km + forecast.diameter_m / 2000
     paths_km = np.ascontiguousarray(spread.paths_km)
-    _weigh_breaches(
-        times_s[0],
-        times_s[1] - times_s[0],
-        paths_km,
-        touch_km,
-        tuning.blur,
-        tuning.blur_km,
-        tuning.urgency_h * HOUR_S,
-        np.zeros(len(paths_km)),
-        worth,
-    )
-    if tuning.gamma != 1:
-        worth[1] **= tuning.gamma
+    _weigh_breaches(paths_km, steps, blurs_km, touch_km, tuning.urgency_h * HOUR_S, worth)
     return worth if worth[1, 0] > tuning.doubt_cost_per_h else None
 
 
 @kernel
 def _weigh_breaches(
-    start_s: float,
-    step_s: float,
-    paths_km: Places,
-    touch_km: float,
-    blur: float,
-    blur_km: float,
-    urgency_s: float,
-    touched: Floats,
-    worth: Floats,
+    paths_km: Places, steps: Floats, blurs_km: Floats, touch_km: float, urgency_s: float, worth: Floats
 ) -> None:
-    """Fill in the chance that the floe breaches after each time of `worth`. A breach far ahead counts for less.
+    """Fill in `worth`, whose times lie at the fractional `steps` of the paths.
 
     A few dozen draws say little about a small chance, so each is blurred: a near miss counts as part of a breach.
     """
-    draws, steps = paths_km.shape
-    before = 0.0
-    for column in range(worth.shape[1]):
-        position = min(max((worth[0, column] - start_s) / step_s, 0.0), steps - 1.0)
-        step = min(int(position), steps - 2)
-        share = position - step
-        total, squares = 0j, 0.0
-        for draw in range(draws):
-            place = paths_km[draw, step] * (1 - share) + paths_km[draw, step + 1] * share
-            total += place
-            squares += place.real**2 + place.imag**2
-        scatter_km = math.sqrt(max(squares / draws - (total.real**2 + total.imag**2) / draws**2, 0.0))
-        width_km = blur * scatter_km + blur_km * min(1.0, scatter_km) + 1e-6
-        chance = 0.0
-        for draw in range(draws):
-            place = paths_km[draw, step] * (1 - share) + paths_km[draw, step + 1] * share
-            square = place.real**2 + place.imag**2
-            if square < (touch_km + 8 * width_km) ** 2 and touched[draw] < 1:
-                gap = (math.sqrt(square) - touch_km) / width_km
-                touched[draw] = max(touched[draw], 1 / (1 + math.exp(gap)))
-            chance += touched[draw] / draws
-        if column:
-            worth[1, column - 1] = (chance - before) * math.exp((worth[0, 0] - worth[0, column]) / urgency_s)
-        before = chance
-    for column in range(worth.shape[1] - 2, -1, -1):
-        worth[1, column] += worth[1, column + 1]
+    for draw in range(len(paths_km)):
+        path_km = paths_km[draw]
+        least_gap, touched = _FAR_BLURS, 0.0
+        for column in range(len(steps)):
+            step = min(int(steps[column]), len(path_km) - 2)
+            before, after, share = path_km[step], path_km[step + 1], steps[column] - step
+            east_km = before.real + share * (after.real - before.real)
+            north_km = before.imag + share * (after.imag - before.imag)
+            square_km2 = east_km**2 + north_km**2
+            if square_km2 < max(touch_km + least_gap * blurs_km[column], 0.0) ** 2:
+                least_gap = (math.sqrt(square_km2) - touch_km) / blurs_km[column]
+                more = 1 / (1 + math.exp(least_gap)) - touched
+                touched += more
+                if column:
+                    worth[1, column - 1] += more / len(paths_km)
+                if least_gap < -_FAR_BLURS:
+                    break
+    for column in range(len(steps) - 2, -1, -1):
+        urgency = math.exp((worth[0, 0] - worth[0, column + 1]) / urgency_s)
+        worth[1, column] = worth[1, column] * urgency + worth[1, column + 1]
