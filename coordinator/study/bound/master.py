@@ -10,7 +10,7 @@ from coordinator.study.bound.network import Floats
 from coordinator.study.bound.routes import Ints
 
 _PRIMAL_SIMPLEX = 4  # new columns and new costs both leave the last basis primal feasible
-_MAX_PIVOTS_PER_FLOE = 12
+_MAX_PIVOTS = 15_000  # in all; each one costs more the more floes there are
 
 
 class Mix(NamedTuple):
@@ -23,12 +23,12 @@ class Master:
 
     def __init__(self, needed: Floats, fleet_sizes: Sequence[int]) -> None:
         self._floes = needed.size
+        self._pivots_left = _MAX_PIVOTS
         self._seen: set[tuple[int, bytes]] = set()
         self._highs = highs = highspy.Highs()  # type: ignore[no-untyped-call]
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX)
-        highs.setOptionValue("simplex_iteration_limit", _MAX_PIVOTS_PER_FLOE * (self._floes + len(fleet_sizes)))
         lower, upper = np.concatenate((needed, np.zeros(len(fleet_sizes)))), np.concatenate((needed, fleet_sizes))
         highs.addRows(lower.size, lower, upper, 0, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
         # The first columns take up each floe's shortfall and surplus. Their costs keep its dual within a box.
@@ -51,7 +51,9 @@ class Master:
         """Return the best blend, with prices within those limits; None if HiGHS ran out of pivots."""
         highs = self._highs
         highs.changeColsCost(self._slacks.size, self._slacks, np.concatenate((max_prices, -min_prices)))
+        highs.setOptionValue("simplex_iteration_limit", max(self._pivots_left, 0))
         highs.run()
+        self._pivots_left -= highs.getInfo().simplex_iteration_count
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()
