@@ -1,13 +1,12 @@
 """`floewatch compare`."""
 
 import json
-from collections.abc import Sequence
 from pathlib import Path
 
 import click
 
 from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice
-from coordinator.commands.output import check_writable, progress_bar, write_whole
+from coordinator.commands.output import check_writable, progress_bar, text_table, write_whole
 
 
 @click.command("compare")
@@ -41,21 +40,11 @@ def command(
         click.echo(
             f"Threats: {comparison.threats}\nBound: no policy can leave fewer than {comparison.bound} unscanned\n"
         )
-        click.echo(f"{_table(compare.POLICY_HEADINGS, comparison.policy_rows())}\n\n{compare.LEAD_NOTE}")
+        click.echo(f"{text_table(compare.POLICY_HEADINGS, comparison.policy_rows())}\n\n{compare.LEAD_NOTE}")
         if comparison.skill:
-            click.echo(f"\nForecast error\n{_table(compare.SKILL_HEADINGS, comparison.skill_rows())}")
+            click.echo(f"\nForecast error\n{text_table(compare.SKILL_HEADINGS, comparison.skill_rows())}")
     if report_path is not None:
         from coordinator.study.report.comparison import comparison_page
 
         write_whole(report_path, comparison_page(comparison, Path(floes_path).name))
         click.echo(f"Wrote {click.format_filename(report_path)}", err=True)
-
-
-def _table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
-    """Lay out plain text that reads the same in a pipe as on a terminal, with each heading's last word below."""
-    above, _, below = zip(*(heading.rpartition(" ") for heading in headings), strict=True)
-    lines = [above, below, *rows]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    return "\n".join(
-        "  ".join((line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:]))).rstrip() for line in lines
-    )

@@ -3,21 +3,20 @@
 from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from coordinator.study.compare import LEAD_NOTE, POLICY_HEADINGS, SKILL_HEADINGS, Comparison, leads_h
+from coordinator.study.report.figures import course_km, draw_zones, new_axes
 from coordinator.study.report.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, figure_uri, render_page
 from coordinator.study.report.timeline import draw_timeline
 from coordinator.study.score import Score
-from coordinator.study.truth import TrueFloe
 from protocol.site import Site
 
-_POLICY_COLOURS = (ORANGE, PURPLE, GREEN)
+# Each line is thinner than the one before, so that all show where they coincide.
+_POLICY_LINES = ((ORANGE, 3.6), (PURPLE, 2.2), (GREEN, 1.2))
 _MAX_STATIONS_LABELLED = 8
 
 
@@ -43,26 +42,16 @@ def comparison_page(comparison: Comparison, ice_name: str) -> str:
     )
 
 
-def _axes(width_in: float, height_in: float) -> tuple[Figure, Axes]:
-    figure = Figure((width_in, height_in), layout="constrained")
-    axes = figure.subplots()
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.tick_params(labelsize=9)
-    return figure, axes
-
-
 def _map(site: Site, score: Score) -> Figure:
-    figure, axes = _axes(4.2, 4.2)
+    figure, axes = new_axes(4.2, 4.2)
     covered = [name for name in score.deadlines_s if name not in score.abandoned]
-    for names, colour, width, alpha in ((covered, GREY, 0.5, 0.35), (list(score.abandoned), RED, 0.8, 0.85)):
-        lines = [_course_km(score.floes[name], score.deadlines_s[name]) for name in names]
+    faint = float(np.interp(len(covered), (20, 300), (0.9, 0.3)))  # or many tracks would hide the rest
+    for names, colour, width, alpha in ((covered, GREY, 0.6, faint), (list(score.abandoned), RED, 0.8, 0.85)):
+        lines = [course_km(score.floes[name], score.deadlines_s[name]) for name in names]
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha))
     for scanned, marker, colour, size in ((True, ".", BLUE, 4), (False, "x", ORANGE, 4)):
         aims_km = np.array([sortie.aim_km for sortie in score.sorties if sortie.scanned == scanned], complex)
         axes.plot(aims_km.real, aims_km.imag, marker, color=colour, markersize=size)
-    axes.add_patch(Circle((0, 0), site.zones.detection_radius_km, fill=False, color=GREY, linestyle="--"))
-    axes.add_patch(Circle((0, 0), site.zones.safety_radius_km, color=RED, alpha=0.15, linewidth=0))
-    axes.plot(0, 0, "+", color=INK)
     for station in site.stations:
         place = station.place_km.real, station.place_km.imag
         axes.plot(*place, "s", color=INK, markeredgecolor="white", markersize=8)
@@ -70,22 +59,22 @@ def _map(site: Site, score: Score) -> Figure:
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
             axes.annotate(station.name, place, (0, 8), textcoords="offset points", ha="center", fontsize=8, bbox=box)
     edge_km = 1.08 * max(site.zones.detection_radius_km, *(abs(station.place_km) for station in site.stations))
-    axes.set(xlim=(-edge_km, edge_km), ylim=(-edge_km, edge_km), aspect="equal", xlabel="km east", ylabel="km north")
+    draw_zones(axes, site, edge_km)
     return figure
 
 
-def _course_km(floe: TrueFloe, deadline_s: float) -> list[tuple[float, float]]:
-    bends_s = [time_s for time_s in floe.track.times_s if time_s < deadline_s]
-    return [(place_km.real, place_km.imag) for place_km in map(floe.track.at, (*bends_s, deadline_s))]
-
-
 def _losses(comparison: Comparison, span_s: tuple[float, float]) -> Figure:
-    figure, axes = _axes(6.2, 3.2)
-    for score, colour in zip(comparison.scores, cycle(_POLICY_COLOURS)):
+    figure, axes = new_axes(6.2, 3.2)
+    for score, (colour, width) in zip(comparison.scores, cycle(_POLICY_LINES)):
         times_s = [span_s[0] - 60, *sorted(score.deadlines_s[name] for name in score.abandoned), span_s[1] + 60]
         counts = [*range(score.unscanned + 1), score.unscanned]
         axes.step(
-            np.array(times_s, np.int64).astype("datetime64[s]"), counts, where="post", color=colour, label=score.policy
+            np.array(times_s, np.int64).astype("datetime64[s]"),
+            counts,
+            where="post",
+            color=colour,
+            linewidth=width,
+            label=score.policy,
         )
     axes.axhline(comparison.bound, color=INK, linestyle=":", label="bound on the total")
     locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
@@ -98,11 +87,11 @@ def _losses(comparison: Comparison, span_s: tuple[float, float]) -> Figure:
 
 
 def _leads(comparison: Comparison) -> Figure:
-    figure, axes = _axes(6.2, 3.2)
-    for score, colour in zip(comparison.scores, cycle(_POLICY_COLOURS)):
+    figure, axes = new_axes(6.2, 3.2)
+    for score, (colour, width) in zip(comparison.scores, cycle(_POLICY_LINES)):
         leads = sorted(leads_h(score))
         shares = np.arange(len(leads), -1, -1) * 100 / comparison.threats
-        axes.step([0, *leads], shares, where="post", color=colour, label=score.policy)
+        axes.step([0, *leads], shares, where="post", color=colour, linewidth=width, label=score.policy)
     axes.set(xlabel="hours before the deadline", ylabel="% of threats scanned by then", xlim=(0, None), ylim=(0, 102))
     axes.legend(frameon=False, fontsize=9)
     return figure

@@ -10,7 +10,7 @@ from coordinator.study.score import Score, Sortie
 from protocol.clock import format_minute
 from protocol.site import Site, VehicleSpec
 
-_MIN_WIDTH_PX, _MAX_WIDTH_PX, _MIN_PX_PER_HOUR = 1010, 16_000, 7
+_MIN_WIDTH_PX, _MAX_WIDTH_PX, _MIN_PX_PER_HOUR = 1010, 16_000, 6
 _TICK_HOURS = (1, 2, 3, 6, 12, 24, 48, 168)
 _MIN_TICK_PX = 82
 _CHARACTER_PX = 5.8
