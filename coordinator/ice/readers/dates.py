@@ -10,7 +10,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import cached_property, lru_cache
 
-from coordinator.ice.readers.reading import Findings, quoted
+from coordinator.ice.readers.reading import MAX_VALUE_CHARS, Findings, quoted
 from protocol.errors import InputError
 
 DAY_S = 86_400
@@ -92,7 +92,7 @@ def iso_time_s(text: str) -> float | None:
 
 
 def plain(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").split())
+    return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u2212", "-").split())[:MAX_VALUE_CHARS]
 
 
 def zone_offset_s(text: str) -> float | None:

@@ -11,6 +11,8 @@ from coordinator.ice.readers.reading import Findings, quoted
 from coordinator.ice.readers.table import MAX_COLUMNS, Row, Table
 from protocol.errors import InputError
 
+MAX_VALUES = 50_000_000  # points times kinds of property
+
 _TIME_LISTS = ("coordTimes", "times", "timestamps", "datetimes", "time", "timestamp")
 _FEATURE_ID = "feature"
 _BETWEEN_DOCUMENTS = re.compile(r"(?:[\s\x1e]+|//.*)*")
@@ -22,7 +24,7 @@ _Transform = Callable[[str, str], tuple[str, str]]
 
 
 def looks_like_json(text: str) -> bool:
-    return bool(re.match(r'[\s\x1e]*(//.*\s*)*(\{\s*("|\}|$)|\[\s*(\{|\]|$))', text[:2000]))
+    return bool(re.match(r'[\s\x1e]*(//.*\n\s*)*(\{\s*("|\}|$)|\[\s*(\{|\]|$))', text[:2000]))
 
 
 def json_table(text: str, name: str, findings: Findings) -> Table | None:
@@ -108,6 +110,8 @@ class _Builder:
             elif at is not None and at > 1:
                 cells[at] = value
         self._rows.append((self._count, cells))
+        if len(self._rows) * len(columns) > MAX_VALUES:
+            raise InputError(f"{self._findings.where(self._count)}: more than {MAX_VALUES:,} values; split the file")
 
     def table(self, name: str) -> Table | None:
         if not self._rows:

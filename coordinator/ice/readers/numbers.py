@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable
 
+from coordinator.ice.readers.reading import MAX_VALUE_CHARS
 from coordinator.ice.readers.units import unit_key
 
 _MISSING = re.compile(r"|[-?.]+|n/?a|n\.a\.|-?nan|nat|null|none|nil|missing|unknown|no ?data|\\n|#[a-z/0]+[!?]?")
@@ -24,7 +25,7 @@ _WKT_POINT = re.compile(r"point ?z? ?\( ?(\S+) (\S+?)(?: \S+)? ?\)")
 
 def _normal(text: str) -> str:
     text = text.translate(_DASHES).replace("º", "°").replace("˚", "°").replace("\u00b4", "'").replace("\u201d", '"')
-    return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u2032", "'").split())
+    return " ".join(unicodedata.normalize("NFKC", text).lower().replace("\u2032", "'").split())[:MAX_VALUE_CHARS]
 
 
 def is_missing(text: str) -> bool:

@@ -8,6 +8,7 @@ from coordinator.ice.fix import Fix
 MAX_SKIPS_LISTED = 25
 MAX_NOTES = 25
 MAX_QUOTED_CHARS = 60
+MAX_VALUE_CHARS = 200  # no time, number or position is longer, and patterns are slow on long text
 UNKNOWN_SIZE = 0.0  # stands for a diameter until the fixes are sifted
 
 

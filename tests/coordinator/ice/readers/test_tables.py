@@ -47,6 +47,7 @@ def test_the_clean_form_in_km_is_read_exactly_and_keeps_its_order():
         "# a comment\n#" + PLAIN + "# the end\n",
         PLAIN.replace("\n", "\n,UTC,degrees_north,degrees_east,m\n", 1),
         PLAIN + PLAIN,
+        "/" * 100 + "\n" + PLAIN,
         "```csv\n" + PLAIN + "```\n",
         "".join(f"| {line.replace(',', ' | ')} |\n" for line in PLAIN.replace("\n", "\n-,-,-,-,-\n", 1).splitlines()),
         PLAIN.replace("_m\n", "_m,notes\n").replace("1250", '1250,"ridged,\nold"').replace("300.5", "300.5,flat, wet"),
