@@ -7,10 +7,11 @@ from coordinator.service.journal import JOURNAL_NAME, JournalReader
 from firmware_sim.bench.feed import Fixes
 from firmware_sim.bench.stack import Setup, Stack
 from protocol.clock import format_time, parse_time
+from protocol.database import StorageError
 from tests.support import wait_until
 
 START_S = parse_time("2030-03-01T00:00:00Z")
-PATIENCE_S = 180
+PATIENCE_S = 120
 # No dock is given up for silent, however long a busy machine takes to start it again.
 PATIENT_LINKS = "[links]\nheartbeat_s = 0.5\nsilent_after_s = 600\n"
 
@@ -87,9 +88,10 @@ class LiveSite(Stack):
 
     def results(self):
         """Return the `Result`s in the coordinator's journal."""
-        if not self.journal_path.exists():
+        try:
+            return [sortie.result for sortie in JournalReader(self.journal_path).sorties()]
+        except StorageError:  # it has yet to be made
             return []
-        return [sortie.result for sortie in JournalReader(self.journal_path).sorties()]
 
     def assert_nothing_lost_or_flown_twice(self):
         flights = self.wait_until(
