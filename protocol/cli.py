@@ -55,7 +55,7 @@ class Program(click.Group):
         except InputError as error:
             self._fail(str(error), 2)
         except FatalError as error:
-            self._fail(str(error), 1)
+            self._fail(str(error), error.exit_status)
         except click.Abort:
             sys.exit(130)
         except BrokenPipeError:

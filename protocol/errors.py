@@ -6,7 +6,9 @@ class InputError(Exception):
 
 
 class FatalError(Exception):
-    """The program cannot carry on, though its input was sound. The text says why; exit status 1."""
+    """The program cannot carry on, though its input was sound. The text says why."""
+
+    exit_status = 1
 
 
 class MalformedError(ValueError):

@@ -2,7 +2,7 @@
 
 from protocol.cli import Program
 
-_COMMANDS = ("run",)
+_COMMANDS = ("run", "check")
 
 
 def main() -> None:

@@ -12,9 +12,9 @@ import serial
 
 from protocol.errors import InputError
 from protocol.site import Site, Vehicle
+from protocol.site.schema import DEFAULT_PORT_FOLDER
 from station_node.inbox import Event, Inbox
 
-DEFAULT_PORT_FOLDER = "/dev/floewatch"
 READ_TIMEOUT_S = 1.0
 WRITE_TIMEOUT_S = 1.0
 FIRST_REOPEN_S = 0.05

@@ -3,18 +3,17 @@
 import asyncio
 import logging
 import socket
-import ssl
 import threading
 
 import uvicorn
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from coordinator.console.access import console_tls_files, console_users
 from coordinator.console.api import Api
 from coordinator.console.guard import Guard
-from coordinator.console.users import User, load_users
 from coordinator.service.journal import JournalReader
 from coordinator.service.loop import Service
-from protocol.errors import FatalError, InputError
+from protocol.errors import FatalError
 from protocol.mqtt import is_loopback
 from protocol.site import Site
 from protocol.site.console import DEFAULT_CONSOLE_PORT
@@ -104,35 +103,6 @@ class ConsoleServer:
             thread.join(STOP_WAIT_S)
         else:
             self._socket.close()
-
-
-def console_users(site: Site) -> dict[str, User] | None:
-    """Return who may log in, or None for a console that is open to its own machine. Raises InputError."""
-    settings = site.console
-    if settings.users_file is None:
-        if not is_loopback(settings.host):
-            raise InputError(
-                f"{site.path}: console.host: {settings.host} is reachable from other machines, so it needs credentials:"
-                " set console.users_file, and add people with `floewatch user`"
-            )
-        return None
-    path = site.path.parent / settings.users_file
-    if not (users := load_users(path)):
-        raise InputError(f"{path}: it lists no user; add one with `floewatch user`")
-    return users
-
-
-def console_tls_files(site: Site) -> tuple[str, str] | None:
-    """Return the certificate's and the key's path, having tried them. Raises InputError."""
-    settings = site.console
-    if settings.certificate_file is None or settings.key_file is None:
-        return None
-    files = str(site.path.parent / settings.certificate_file), str(site.path.parent / settings.key_file)
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(*files, password=lambda: b"")
-    except OSError as error:
-        raise InputError(f"{site.path}: console: cannot use {' with '.join(files)}: {error.strerror}") from error
-    return files
 
 
 def _listen(site: Site) -> socket.socket:

@@ -105,7 +105,9 @@ class Service:
 
     def run(self) -> None:
         """Dispatch until told to stop. Raises SupersededError."""
-        feeds = start_feeds(self.site, self.clock, self._on_reading)
+        # From these a radar's targets get their names back after a restart.
+        known = [forecast.latest for forecast in self.core.floes.forecasts.values()]
+        feeds = start_feeds(self.site, self.clock, self._on_reading, known)
         self.bus.start()
         try:
             with Supervisor(wake=self._inbox.wake) as supervisor:
@@ -259,17 +261,18 @@ class Service:
 
     def _take_payload(self, feed: str, payload: bytes) -> None:
         try:
-            self._take_reading(feed, read_bytes(site_for_feed(self.site, feed), payload, f"feed {feed}"))
+            reading = read_bytes(site_for_feed(self.site, feed), payload, f"feed {feed}")
+            self._take_reading(feed, reading, repeats=True)  # unlike our own feeds, these say a warning every time
         except InputError as error:
             self._complain("malformed", f"dropped malformed fixes: {error}")
         self._receipts.append((self._topics.receipts(feed), hashlib.sha256(payload).hexdigest().encode()))
 
-    def _take_reading(self, feed: str, reading: Reading) -> None:
+    def _take_reading(self, feed: str, reading: Reading, repeats: bool = False) -> None:
         now_s = self.clock.now_s()
         self.feed_watch.hear(feed, now_s)
         self.counts["fixes"] += self.core.add_fixes(reading.fixes, now_s)
         self.counts["skipped_rows"] += reading.skipped
-        if reading.warnings and self._is_due("warn of rows", COMPLAIN_EVERY_S):
+        if reading.warnings and (not repeats or self._is_due("warn of rows", COMPLAIN_EVERY_S)):
             for warning in reading.warnings:
                 log.warning("%s", warning)
 

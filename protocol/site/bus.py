@@ -3,10 +3,13 @@
 from protocol.fields import Name, Port, Positive
 from protocol.site.section import Section
 
+PLAIN_PORT = 1883
+TLS_PORT = 8883
+
 
 class BrokerSettings(Section, frozen=True):
     host: str | None = None  # localhost if absent
-    port: Port | None = None  # 8883 with TLS, else 1883
+    port: Port | None = None
     prefix: Name = "floewatch"
     # A folder with ca.crt, and IDENTITY.crt and IDENTITY.key for each client on this machine. It turns TLS on.
     tls_dir: str | None = None
@@ -20,7 +23,7 @@ class BrokerSettings(Section, frozen=True):
 
     @property
     def address(self) -> tuple[str, int]:
-        return self.host or "localhost", self.port or (1883 if self.tls_dir is None else 8883)
+        return self.host or "localhost", self.port or (PLAIN_PORT if self.tls_dir is None else TLS_PORT)
 
 
 class LinkSettings(Section, frozen=True):

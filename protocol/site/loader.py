@@ -52,6 +52,11 @@ class _StationTable(Section, frozen=True):
 class _PortTable(Section, frozen=True):
     port: Annotated[str, Meta(min_length=1)] | None = None
     baud: Annotated[int, Meta(ge=300, le=12_000_000)] = 115_200
+    usb_serial: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.usb_serial is not None and not re.fullmatch(r"[\w.:-]{1,126}", self.usb_serial, re.ASCII):
+            raise ValueError("usb_serial holds only letters, digits and . : _ -")
 
 
 class _SiteFile(Section, frozen=True, kw_only=True):
@@ -94,6 +99,8 @@ def read_settings_text(path: str | Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}: line {line}: not UTF-8 text; save the file as UTF-8") from error
+    # A no-break space comes with text pasted from a page; within quotes it may be meant.
+    text = re.sub(r"""(?m)^[^"'\n]+""", lambda bare: bare[0].replace("\xa0", " "), text)
     return re.sub(r"\r+\n?", "\n", text).rstrip("\x1a")
 
 
@@ -152,7 +159,7 @@ def _vehicle(name: str, file: _SiteFile) -> Vehicle:
         {key: table.pop(key) for key in _PortTable.__struct_fields__ if key in table}, _PortTable, where
     )
     spec = convert_table(msgspec.structs.asdict(file.vehicle) | table, VehicleSpec, where) if table else file.vehicle
-    return Vehicle(name, spec, link.port, link.baud)
+    return Vehicle(name, spec, link.port, link.baud, link.usb_serial)
 
 
 def _place_km(table: _StationTable, platform: Platform) -> complex:

@@ -14,6 +14,7 @@ from protocol.site.forecast import ForecastSettings
 from protocol.site.section import Section
 
 MQTT_PORT = "mqtt"
+DEFAULT_PORT_FOLDER = "/dev/floewatch"
 
 Latitude = Annotated[float, Meta(ge=-90, le=90)]
 Longitude = Annotated[float, Meta(ge=-180, le=360)]
@@ -78,6 +79,7 @@ class Vehicle:
     spec: VehicleSpec
     port: str | None = None  # a device path, a pyserial URL or MQTT_PORT
     baud: int = 115_200
+    usb_serial: str | None = None  # of its USB adapter, for the udev rule that names the port
 
 
 @dataclass(frozen=True)

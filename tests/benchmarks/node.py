@@ -1,4 +1,7 @@
-"""Memory and idle CPU of a node with four vehicles: python -m tests.benchmarks.node [IDLE_SECONDS]"""
+"""Memory and idle CPU of a node with four vehicles, also from the dock's bundle.
+
+python -m tests.benchmarks.node [IDLE_SECONDS]
+"""
 
 import sys
 import tempfile
@@ -10,6 +13,7 @@ import psutil
 from firmware_sim.bench.broker import LocalBroker
 from firmware_sim.bench.processes import ProcessGroup
 from protocol.messages import ORDERS_PER_VEHICLE
+from tests.deploy.bundle import install_bundle
 from tests.station_node.certificates import start_tls_broker
 from tests.station_node.live import Live
 from tests.station_node.rig import make_order
@@ -20,7 +24,7 @@ MOST_RESIDENT_MB = 34
 MOST_CPU_PERCENT = 1
 
 
-def measure(tls, idle_s):
+def measure(tls, bundled, idle_s):
     """Return the peak resident bytes and the share of a core, at real speed, with a full plan and its heartbeats."""
     with tempfile.TemporaryDirectory() as name, ProcessGroup(folder := Path(name)) as group:
         if tls:
@@ -31,6 +35,8 @@ def measure(tls, idle_s):
         ports = [f"pty-{number}" for number in range(VEHICLES)]
         with Live(group, broker, folder, ports, 'tls_dir = "tls"' if tls else "", speed=1) as live:
             live.start_vehicles(*range(1, VEHICLES + 1))
+            if bundled:
+                live.node.command[0] = str(install_bundle(folder))
             live.node.start()
             live.until(lambda state: all(vehicle.phase == "ready" for vehicle in state.vehicles), "the vehicles")
             orders = [
@@ -52,10 +58,11 @@ def measure(tls, idle_s):
 
 def main():
     idle_s, met = float(sys.argv[1]) if len(sys.argv) > 1 else 30, True
-    for tls in (False, True):
-        peak_bytes, share = measure(tls, idle_s)
+    for tls, bundled in (False, False), (True, False), (True, True):
+        peak_bytes, share = measure(tls, bundled, idle_s)
         print(
-            f"{'mutual TLS' if tls else 'plain MQTT'}: peak {peak_bytes / 1e6:.1f} MB resident"
+            f"{'mutual TLS' if tls else 'plain MQTT'}{', from the bundle' if bundled else ''}:"
+            f" peak {peak_bytes / 1e6:.1f} MB resident"
             f" (target {MOST_RESIDENT_MB}), idle {share:.2%} of a core (target {MOST_CPU_PERCENT}%)"
         )
         met = met and peak_bytes <= MOST_RESIDENT_MB * 1e6 and share <= MOST_CPU_PERCENT / 100

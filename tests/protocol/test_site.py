@@ -61,6 +61,13 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, encoding, newline)
     assert (site.platform.name, site.stations) == ("Bjørnøya", make_site().stations)
 
 
+def test_no_break_spaces_from_a_pasted_page_are_spaces_except_in_quotes(tmp_path):
+    (tmp_path / "site.toml").write_text(GOOD.replace('"test"', '"a b"').replace(" ", "\xa0"), encoding="utf-8")
+    with pytest.raises(InputError, match="line 3"):
+        parse_site((tmp_path / "site.toml").read_text(encoding="utf-8"))
+    assert load_site(tmp_path / "site.toml").platform.name == "a\xa0b"
+
+
 def test_a_missing_file_and_a_mistyped_station_are_named(tmp_path):
     with pytest.raises(InputError, match=r"nothing\.toml: No such file"):
         load_site(tmp_path / "nothing.toml")

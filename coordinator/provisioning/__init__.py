@@ -1,0 +1,1 @@
+"""Certificates, broker configuration and units for every machine of a site."""

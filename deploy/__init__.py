@@ -1,0 +1,1 @@
+"""Files for deploying a site. `floewatch provision` copies them into each machine's folder."""
