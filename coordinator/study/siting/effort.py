@@ -43,8 +43,10 @@ class Effort:
     ) -> list[Scenario]:
         """Draw as many scenarios as one layout can be run over for the budget, and at least one."""
         block_cost = sum(map(self._block_cost, pool)) / len(pool) * _size(fleet)
-        drawn = self.record.scenarios(pool, most, int(budget * self.scale / block_cost), rng)
-        return drawn[: max(self.simulations(drawn, fleet, budget), 1)]
+        affordable = int(budget * self.scale / block_cost)
+        count = self.simulations(self.record.scenarios(pool, most, affordable, rng), fleet, budget)
+        # Dealt again, because only a whole deal uses every block equally often.
+        return self.record.scenarios(pool, min(max(count, 1), most), affordable, rng)
 
     def _block_cost(self, number: int) -> float:
         floes = self.record.blocks[number].floes

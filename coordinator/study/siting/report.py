@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator
 
 from coordinator.study.report.figures import course_km, draw_zones, new_axes
 from coordinator.study.report.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, figure_uri, render_page
@@ -93,7 +93,7 @@ def _losses(study: Study) -> Figure:
             axes.errorbar(loss.share, row, xerr=_errors([loss]), fmt="o", color=colour, capsize=3, clip_on=False)
     axes.set_yticks(range(len(rows)), [name for name, _, _ in rows])
     axes.set(xlabel="threats unscanned", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.xaxis.set_major_formatter(_percent)
     axes.grid(axis="x", alpha=0.25)
     return figure
 
@@ -118,14 +118,14 @@ def _curve(study: Study) -> Figure:
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6))
         axes.xaxis.set_major_formatter(lambda cost, _: summary.money(cost))
-        axes.set_xlabel("cost, with docks + vehicles")
+        axes.set_xlabel("cost")
         for cost, (layout, loss) in zip(costs, points, strict=True):
             label = "{}+{}".format(*fleet_of(layout))
             axes.annotate(label, (cost, loss.share), (5, 4), textcoords="offset points", size=8, color=INK)
     axes.set(ylabel="threats unscanned", ylim=(0, None))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(_percent)
     axes.grid(axis="y", alpha=0.25)
-    axes.legend(frameon=False, fontsize=9)
+    figure.legend(loc="outside lower center", ncols=5, frameon=False, fontsize=9, columnspacing=1)
     return figure
 
 
@@ -134,6 +134,10 @@ def _draw_limits(axes: Axes, study: Study) -> None:
         axes.axhline(1 - study.wish.target, color=GREEN, linestyle="--", linewidth=1, label="target")
     if study.wish.budget is not None and study.wish.budget <= 2 * axes.get_xlim()[1]:
         axes.axvline(study.wish.budget, color=GREEN, linestyle=":", label="budget")
+
+
+def _percent(share: float, _position: float) -> str:
+    return f"{share * 100:g}%"
 
 
 def _cost(study: Study, layout: Layout) -> float:

@@ -5,6 +5,7 @@ between, and files a comment under the table above it, so comments would move or
 """
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ from protocol.site.feeds import MQTT_SOURCE
 from protocol.site.loader import parse_site
 
 _PLACE_KEYS = ("east_km", "north_km", "lat", "lon")
+_OWN_COMMENT = re.compile(r"^# at latitude [-.\d]+, longitude [-.\d]+\n", re.MULTILINE)
 
 
 @dataclass
@@ -103,6 +105,7 @@ def _without_preamble(statement: str) -> str:
 
 def _retired(text: str) -> str:
     """Drop statements, or turn them into comments if they hold some, which would make no sense alone."""
+    text = _OWN_COMMENT.sub("", text)
     body = _without_preamble(text)
     preamble = text.removesuffix(body)
     if "#" in body or preamble[:-1].rpartition("\n")[2].strip():

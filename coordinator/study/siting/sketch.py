@@ -20,6 +20,8 @@ _MEETINGS = 32
 _MAX_DEALS = 1000
 _MAX_SHIFT_S = 2 * HOUR_S
 _SMOOTHING = 0.5
+# `optimize` wants its docks where `edd` does on lighter ice.
+_OPTIMIZE_LOAD = 0.75
 # With a forecast that can be wrong, vehicles also fly to floes that they miss or that never come.
 _TRACKED_LOAD = 1.8
 # Time in service breaks ties, and smooths the count. On tracked ice a long trip is also the likelier to miss.
@@ -35,7 +37,7 @@ class Rough(NamedTuple):
 class Sketch:
     def __init__(self, site: Site, record: Record, policy: str, arrivals: int, rng: np.random.Generator) -> None:
         spec = site.vehicle
-        self._policy = policy
+        self._by_due_date = policy != "fcfs"
         self._hour_cost = _TRACKED_HOUR_COST if record.tracked else _HOUR_COST
         usable_s = charging_s(spec, spec.battery_kwh - spec.reserve_kwh)
         charges = (spec.cruise_w / spec.charge_w, spec.scan_w / spec.charge_w)
@@ -65,7 +67,8 @@ class Sketch:
         arrive_s = known_s[picks] + shifts_s + rng.uniform(-_MAX_SHIFT_S, _MAX_SHIFT_S, picks.size)
         order = np.argsort(arrive_s)
         picks = picks[order]
-        arrive_s = (arrive_s[order] - arrive_s.min()) / (_TRACKED_LOAD if record.tracked else 1)
+        load = (_TRACKED_LOAD if record.tracked else 1) * (_OPTIMIZE_LOAD if policy == "optimize" else 1)
+        arrive_s = (arrive_s[order] - arrive_s.min()) / load
         independent = len(record.choosing) if record.tracked else len(threats)
         turns = np.exp(1j * rng.normal(0, _bandwidth(np.angle(meet_km[:, 0]), independent), (picks.size, 1)))
         self._ice = np.column_stack((arrive_s, arrive_s + warning_s[picks], scan_s[picks], step_s[picks]))
@@ -89,11 +92,8 @@ class Sketch:
         lanes = np.cumsum([0, *(dock.vehicles for dock in layout)])
         floes = np.zeros((lanes[-1] + 1, kernels.DEPTH + 1), np.int64)  # the last lane is for trials
         times = np.zeros((*floes.shape, 2))
-        if self._policy == "optimize":
-            lost, spent_s = kernels.when_cheapest(self._tables, self._ice, lanes, floes, times)
-        else:
-            left = np.empty(floes.size, np.int64)
-            lost, spent_s = kernels.at_once(self._tables, self._ice, lanes, self._policy == "edd", floes, times, left)
+        left = np.empty(floes.size, np.int64)
+        lost, spent_s = kernels.dispatch(self._tables, self._ice, lanes, self._by_due_date, floes, times, left)
         arrivals = len(self._ice)
         return Rough(lost / arrivals + self._hour_cost * spent_s / HOUR_S / arrivals, lost / arrivals)
 

@@ -1,7 +1,6 @@
-"""The compiled loops behind `sketch`: rough likenesses of the policies, on tables instead of geometry.
+"""The compiled loops behind `sketch`: a rough likeness of the paper's policies, on tables instead of geometry.
 
 A dock's table has a row for each arrival: L, U, and then s at launch times evenly spaced from L to U.
-Each policy returns the threats that it leaves, and the seconds of service that it spends on the others.
 """
 
 import math
@@ -18,7 +17,6 @@ Places = NDArray[np.complex128]
 FIRST, LAST, SERVICE = range(3)
 LAUNCHES = 24
 DEPTH = 24  # sorties that may wait for one vehicle
-_DELAY_COST = 0.1  # of an hour's delay, in hours of service
 
 
 @kernel
@@ -173,10 +171,10 @@ def _refill(tables: Floats, dock: int, lanes: Ints, floes: Ints, times: Floats, 
 
 
 @kernel
-def at_once(
+def dispatch(
     tables: Floats, ice: Floats, lanes: Ints, by_due_date: bool, floes: Ints, times: Floats, left: Ints
 ) -> tuple[int, float]:
-    """Like `edd` or `fcfs`: the nearest dock, the earliest launch, one hand-off."""
+    """The nearest dock, the earliest launch, one hand-off. Return the threats lost, and the service spent."""
     lost, spent_s = 0, 0.0
     for floe in range(ice.shape[0]):
         now_s = ice[floe, 0]
@@ -201,52 +199,6 @@ def at_once(
             for lane in range(lanes[other], lanes[other + 1]):
                 spent_s += _launch(lane, now_s, floes, times)
             lost += not _append(tables, other, left[n], _earliest(lanes, other, floes, times), floes, times)
-    for lane in range(lanes[-1]):
-        spent_s += _launch(lane, math.inf, floes, times)
-    return lost, spent_s
-
-
-@kernel
-def when_cheapest(tables: Floats, ice: Floats, lanes: Ints, floes: Ints, times: Floats) -> tuple[int, float]:
-    """Like `optimize`: each floe takes the cheapest gap of any vehicle. Unlike it, nothing booked is moved."""
-    lost, spent_s = 0, 0.0
-    for floe in range(ice.shape[0]):
-        now_s = ice[floe, 0]
-        best_cost, best_lane, best_gap, best_start_s, best_service_s = math.inf, -1, 0, 0.0, 0.0
-        for dock in range(tables.shape[0]):
-            first_s, last_s = tables[dock, floe, FIRST], tables[dock, floe, LAST]
-            least_s = math.inf
-            for column in range(LAUNCHES if last_s > first_s else 0):
-                least_s = min(least_s, tables[dock, floe, SERVICE + column])
-            if least_s >= best_cost:
-                continue
-            step_s = (last_s - first_s) / (LAUNCHES - 1)
-            for lane in range(lanes[dock], lanes[dock + 1]):
-                spent_s += _launch(lane, now_s, floes, times)
-                count = floes[lane, 0]
-                for gap in range(count + 1 if count < DEPTH else 0):
-                    start_s = max(times[lane, gap, 1], first_s)
-                    until_s = times[lane, gap + 1, 0] if gap < count else math.inf
-                    while start_s <= last_s and start_s + least_s <= until_s:
-                        service_s = _service_s(tables, dock, floe, start_s)
-                        cost = service_s + _DELAY_COST * (start_s - now_s)
-                        if cost < best_cost and start_s + service_s <= until_s:
-                            best_cost, best_lane, best_gap = cost, lane, gap
-                            best_start_s, best_service_s = start_s, service_s
-                        start_s += max(step_s, 60.0)
-        if best_lane < 0:
-            lost += 1
-            continue
-        floes[best_lane, 0] += 1
-        for job in range(floes[best_lane, 0], best_gap + 1, -1):
-            times[best_lane, job, 0], times[best_lane, job, 1] = (
-                times[best_lane, job - 1, 0],
-                times[best_lane, job - 1, 1],
-            )
-        times[best_lane, best_gap + 1, 0], times[best_lane, best_gap + 1, 1] = (
-            best_start_s,
-            best_start_s + best_service_s,
-        )
     for lane in range(lanes[-1]):
         spent_s += _launch(lane, math.inf, floes, times)
     return lost, spent_s

@@ -102,8 +102,6 @@ def notes(study: Study) -> list[str]:
         )
     if (extra := study.present.extra_loss) is not None and extra.interval is not None and extra.interval[1] < 0:
         found.append("The present layout does clearly better than the new one on the ice kept apart.")
-    if not study.rules.listed and not study.rules.allows(study.ring.layout):
-        found.append("The even ring is only a yardstick: it ignores built docks and keep-out areas.")
     return found
 
 
