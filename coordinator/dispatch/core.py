@@ -33,6 +33,8 @@ TIDY_EVERY_S = 600.0
 class SupersededError(FatalError):
     """Another coordinator has taken over the stations."""
 
+    exit_status = 3  # which tells systemd not to start this one again
+
 
 class Dispatcher:
     def __init__(
