@@ -2,6 +2,7 @@
 
 import io
 import sys
+from operator import attrgetter
 
 import click
 
@@ -24,7 +25,8 @@ def command(site_path: str, paths: tuple[str, ...], ice: IceOptions) -> None:
       floewatch tracks site.toml buoys.csv radar.nmea --from 2030-03-01 > floes.csv
     """
     _, fixes = load_site_and_ice(site_path, paths, ice)
-    fixes.sort(key=lambda fix: (fix.time_s, fix.floe))
+    fixes.sort(key=attrgetter("time_s", "floe"))
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(encoding="utf-8")  # the output is a file to read back, whatever the locale
+        # The output is a file to read back: UTF-8 whatever the locale, and buffered whatever PYTHONUNBUFFERED says.
+        sys.stdout.reconfigure(encoding="utf-8", write_through=False)
     write_clean(fixes, sys.stdout)

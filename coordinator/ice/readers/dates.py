@@ -88,7 +88,7 @@ def iso_time_s(text: str) -> float | None:
         moment = datetime.fromisoformat(text) if _ISO.match(text) else None
     except ValueError:
         return None
-    return moment and (moment - (_EPOCH_UTC if moment.tzinfo else _EPOCH)).total_seconds()
+    return None if moment is None else (moment - (_EPOCH_UTC if moment.tzinfo else _EPOCH)).total_seconds()
 
 
 def plain(text: str) -> str:

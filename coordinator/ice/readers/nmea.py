@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 import pynmea2
 
@@ -17,7 +18,7 @@ MAX_RANGE = 1000
 OWN_POSITION_SLACK_KM = 2.0
 LATE_REPORT_S = 6 * 3600  # a time of day further back than this lies after midnight
 
-_SENTENCE = re.compile(r'[$!]([A-Z][A-Z0-9])([A-Z0-9]{2,8})(?=[,*])[^$*"\\]*(\*[0-9A-Fa-f]{0,2})?')
+_SENTENCE = re.compile(r'([$!]([A-Z][A-Z0-9])([A-Z0-9]{2,8})(?=[,*])[^$*"\\]*(\*[0-9A-Fa-f]{0,2})?)')
 # A sentence without a checksum is believed only if it has this many fields.
 _FIELDS_NEEDED = {"TTM": 12, "TLL": 8, "ZDA": 5, "RMC": 10, "GGA": 6, "GNS": 6, "GLL": 6}
 _FIELDS_NEEDED |= {"HDT": 2, "THS": 2, "OSD": 2, "VHW": 2, "HDG": 5}
@@ -45,7 +46,7 @@ class RadarDecoder:
         self._stamp_s = stamp_s
         if stamp_s is not None:
             self.now_s = stamp_s + self._stamp_error_s
-        sentences = list(_SENTENCE.finditer(text))
+        sentences = _SENTENCE.findall(text)
         if not sentences and text.strip() and not text.lstrip().startswith(("#", "//", "\\")):
             findings.skip(line, f"no NMEA sentence in {quoted(text)}")
         for sentence in sentences:
@@ -54,14 +55,14 @@ class RadarDecoder:
             except ValueError as error:
                 findings.skip(line, f"{sentence[2]}: {error}")
 
-    def _read_sentence(self, line: int, sentence: re.Match[str], findings: Findings) -> None:
-        talker, kind, checksum = sentence.groups()
+    def _read_sentence(self, line: int, sentence: tuple[str, str, str, str], findings: Findings) -> None:
+        text, talker, kind, checksum = sentence
         if kind == "TTD":
             findings.note("TTD sentences are not read; set the radar to send TTM or TLL", line)
         if kind not in _FIELDS_NEEDED or talker.startswith("P"):
             self.heard += 1
             return
-        fields = _fields(sentence[0])
+        fields = _fields(text)
         if len(fields) < _FIELDS_NEEDED[kind] and not checksum:
             raise ValueError("cut off")
         self.heard += 1
@@ -75,9 +76,7 @@ class RadarDecoder:
             self._read_time(line, kind, fields, findings)
 
     def _read_target(self, line: int, talker: str, kind: str, fields: list[str], findings: Findings) -> None:
-        if not re.fullmatch("[0-9]{1,6}", fields[0]):
-            raise ValueError(f"target number {quoted(fields[0])} is not a number")
-        number = f"{talker}{int(fields[0]):02}"
+        number = _target_number(talker, fields[0])
         status, time_text = (fields[11], fields[13]) if kind == "TTM" else (fields[7], fields[6])
         if status == "L":
             self._targets.lose(number, findings)
@@ -98,7 +97,7 @@ class RadarDecoder:
                 "no ZDA or RMC sentence gives the date; give --date" if time_text else "no sentence gives a time"
             )
         # While a target is being acquired, its speed is a placeholder.
-        plot = Plot(line, round(self.now_s, 3), place_km, None if status == "Q" else velocity_m_s)
+        plot = Plot(line, round(self.now_s * 1000) / 1000, place_km, None if status == "Q" else velocity_m_s)
         self._targets.plot(number, plot, findings)
 
     def _polar(self, fields: list[str]) -> tuple[complex, complex | None]:
@@ -176,7 +175,7 @@ def _fields(sentence: str) -> list[str]:
         fields = sentence.partition("*")[0].split(",")[1:]
     except pynmea2.ParseError:
         raise ValueError("cut off") from None
-    return [field.strip() for field in fields]
+    return [field.strip() for field in fields] if " " in sentence else list(fields)
 
 
 def _number(text: str, what: str, lowest: float, highest: float) -> float:
@@ -188,6 +187,14 @@ def _number(text: str, what: str, lowest: float, highest: float) -> float:
     raise ValueError(f"{what} {quoted(text)} is not a number from {lowest:g} to {highest:g}")
 
 
+@lru_cache(2048)
+def _target_number(talker: str, text: str) -> str:
+    if not re.fullmatch("[0-9]{1,6}", text):
+        raise ValueError(f"target number {quoted(text)} is not a number")
+    return f"{talker}{int(text):02}"
+
+
+@lru_cache(64)
 def _time_of_day_s(text: str) -> float:
     if match := _TIME_OF_DAY.fullmatch(text):
         return clock_s(int(match[1]), int(match[2]), float(match[3]))

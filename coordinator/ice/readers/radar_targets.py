@@ -3,6 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from msgspec import Struct
+
 from coordinator.ice.fix import Fix
 from coordinator.ice.readers.reading import UNKNOWN_SIZE, Findings
 from protocol.clock import format_time
@@ -15,8 +17,7 @@ REGAINED_KM = 0.3  # a lost target that comes back this near to where it should 
 DRIFT_DOUBT_M_S = 0.05
 
 
-@dataclass(frozen=True, slots=True)
-class Plot:
+class Plot(Struct, frozen=True, gc=False):
     """One report of a target."""
 
     line: int

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from coordinator.ice.fix import Fix
 from coordinator.ice.geo import along
-from coordinator.ice.readers.clean import restore_cell
+from coordinator.ice.readers.clean import NAMES_REMEMBERED, restore_cell
 from coordinator.ice.readers.layout import Layout
 from coordinator.ice.readers.quantities import DecimalMark, NoUnitError, Quantity
 from coordinator.ice.readers.reading import UNKNOWN_SIZE, Findings, quoted
@@ -20,7 +20,6 @@ from protocol.fields import MAX_DIAMETER_M, MAX_FLOE_NAME_CHARS
 from protocol.site import Site
 from protocol.site.feeds import ReaderOptions
 
-NAMES_REMEMBERED = 100_000
 MIN_DIAMETER_M = 0.001
 
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")

@@ -44,12 +44,24 @@ class _Sieve:
         fixes = self._fixes
         order = sorted(range(len(fixes)), key=lambda index: fixes[index].time_s)
         tracks: dict[str, list[int]] = defaultdict(list)
-        for index in order:
-            tracks[fixes[index].floe].append(index)
-        for track in tracks.values():
-            if not all(self._can_drift(fixes[a], fixes[b]) for a, b in pairwise(track)):
+        suspect, unsized = set(), set()
+        for index in order:  # in this order, not floe by floe, neighbours are still in the processor's cache
+            fix = fixes[index]
+            track = tracks[fix.floe]
+            if track and not self._can_drift(fixes[track[-1]], fix):
+                suspect.add(fix.floe)
+            if fix.diameter_m == UNKNOWN_SIZE:
+                unsized.add(fix.floe)
+            track.append(index)
+        spellings: dict[str, str] = {}
+        for floe, track in tracks.items():
+            if floe in suspect:
                 track = self._without_jumps(self._without_repeats(track))
-            self._fill_sizes(track)
+            if floe in unsized:
+                self._fill_sizes(track)
+            if (twin := spellings.setdefault(floe.casefold(), floe)) != floe:
+                source, place = self._origin(track[0])
+                source.note(f"{quoted(floe)} and {quoted(twin)} were taken as two floes", place, topic="case")
         self._report()
         warnings = [warning for source in self._sources for warning in source.warnings()]
         if len(warnings) > MAX_WARNINGS:
@@ -141,9 +153,11 @@ class _Sieve:
             size_m = self._default_diameter_m
             self._unsized[self._origin(track[0])[0]].append(track[0])
         for index in track:
-            if fixes[index].diameter_m == UNKNOWN_SIZE:
-                fixes[index] = replace(fixes[index], diameter_m=size_m)
-            size_m = fixes[index].diameter_m
+            fix = fixes[index]
+            if fix.diameter_m == UNKNOWN_SIZE:
+                fixes[index] = replace(fix, diameter_m=size_m)
+            else:
+                size_m = fix.diameter_m
 
     def _report(self) -> None:
         for index, cause in sorted(self._faults):

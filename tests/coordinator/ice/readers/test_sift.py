@@ -59,6 +59,10 @@ def test_a_row_without_a_size_takes_its_own_floes():
     assert ([fix.diameter_m for fix in reading.fixes], reading.warnings) == ([70, 70, 70, 90, 90], [])
 
 
+def test_names_that_differ_only_in_case_are_pointed_out():
+    assert warned(read(HEADER + "Alpha,2030-03-14,0,0,9\nalpha,2030-03-15,0,0,9\n"), "line 3", "two floes")
+
+
 SEEDS = (
     "Buoy;Date;Time;Lat;Lon;Size (m);Speed (kn);Course\nA;14.03.30;605;76°30.6'N;4,25 W;1.250;0,4;90\n",
     "id,Year,Hour,Min,DOY,POS_DOY,east_km,north_km,area_km2\n7,2030,1,0,1.04,1.0,1,2,3\n",
