@@ -23,7 +23,7 @@ from coordinator.console.live import DISPATCH_WAIT_S, LiveView
 from coordinator.console.metrics import SiteCollector
 from coordinator.console.painter import Painter, action_view
 from coordinator.console.picture import Picture
-from coordinator.console.sighting import Sighting, read_sighting
+from coordinator.console.sighting import Sighting, entry_warnings, read_sighting
 from coordinator.dispatch.actions import Action, RefusedError
 from coordinator.dispatch.core import Dispatcher
 from coordinator.dispatch.snapshot import Snapshot
@@ -42,7 +42,8 @@ MAX_JSON_BYTES = 64 << 10
 MAX_UPLOAD_BYTES = 16 << 20
 BODY_WAIT_S = 60.0
 STALLED_AFTER_S = 10.0
-UPLOAD_WAIT_S = 60.0
+UPLOAD_WAIT_S = 120.0
+UPLOADS_AT_ONCE = 2
 _STATIC = Path(__file__).with_name("static")
 
 
@@ -58,6 +59,7 @@ class Api:
         self._journal = journal
         self._live = LiveView(service)
         self._slow_work = asyncio.Lock()  # look-backs and uploads take turns
+        self._uploads = asyncio.Semaphore(UPLOADS_AT_ONCE)  # each holds its whole body in memory
 
     def application(self) -> Starlette:
         api = [
@@ -83,7 +85,7 @@ class Api:
 
     async def _picture(self, request: Request) -> Response:
         if (at_s := _time_of(request)) is not None:
-            return _json((await self._look_back(at_s))[0])
+            return _json((await self._look_back(at_s, request))[0])
         since = request.query_params.get("since")
         frame = await self._live.frame(since)
         return Response(
@@ -92,7 +94,7 @@ class Api:
 
     async def _geojson(self, request: Request) -> Response:
         if (at_s := _time_of(request)) is not None:
-            picture, snapshot = await self._look_back(at_s)
+            picture, snapshot = await self._look_back(at_s, request)
         else:
             snapshot = await self._in_dispatch(
                 lambda core, now_s: Snapshot.take(core.ledger, core.floes.tracker, now_s)
@@ -103,7 +105,7 @@ class Api:
         )
         return Response(msgspec.json.encode(collection), media_type="application/geo+json")
 
-    async def _look_back(self, at_s: float) -> tuple[Picture, Snapshot]:
+    async def _look_back(self, at_s: float, request: Request) -> tuple[Picture, Snapshot]:
         def rebuild() -> tuple[Picture, Snapshot]:
             first_s = self._journal.first_s()
             # Times in the API are rounded to the millisecond.
@@ -117,6 +119,8 @@ class Api:
             return Painter(self._site, self._service.policy).paint(snapshot), snapshot
 
         async with self._slow_work:
+            if await request.is_disconnected():  # a page drops each look-back for the next
+                raise HTTPException(408, "nobody waits for the answer")
             return await asyncio.to_thread(rebuild)
 
     def _sorties(self, request: Request) -> Response:
@@ -141,35 +145,42 @@ class Api:
     async def _act(self, request: Request) -> Response:
         action: Action = await _json_body(request, Action)
         author = _author(request)
-        return _json(action_view(await self._change(lambda core, now_s: core.act(action, author, now_s))))
+        record = await self._in_dispatch(lambda core, now_s: core.act(action, author, now_s))
+        self._check_stored()
+        return _json(action_view(record, self._site))
 
     async def _sight(self, request: Request) -> Response:
         sighting: Sighting = await _json_body(request, Sighting)
-        return await self._enter(read_sighting(self._site, sighting, self._service.clock.now_s()), request)
+        earlier = await self._in_dispatch(lambda core, _: core.floes.tracker.history(sighting.floe.strip()))
+        return await self._enter(read_sighting(self._site, sighting, earlier, self._service.clock.now_s()), request)
 
     async def _upload(self, request: Request) -> Response:
-        data, name = await _body(request, MAX_UPLOAD_BYTES), request.query_params.get("name", "upload")[:120]
-        async with self._slow_work:
-            reading = await asyncio.to_thread(read_bytes, self._site, data, name)
-            if not reading.fixes:
-                raise InputError(f"{name}: it holds no fix")
-            return await self._enter(reading, request)
+        name = request.query_params.get("name", "upload")[:120]
+        async with self._uploads:
+            data = await _body(request, MAX_UPLOAD_BYTES)
+            async with self._slow_work:
+                reading = await asyncio.to_thread(read_bytes, self._site, data, name)
+                if not reading.fixes:
+                    raise InputError(f"{name}: it holds no fix")
+                return await self._enter(reading, request)
 
     async def _enter(self, reading: Reading, request: Request) -> Response:
-        author = _author(request)
-        new = await self._change(lambda core, now_s: core.add_fixes(reading.fixes, now_s, author), UPLOAD_WAIT_S)
+        entered = self._service.enter(reading, _author(request))
+        delivery = await asyncio.wait_for(asyncio.wrap_future(entered), UPLOAD_WAIT_S)
+        if delivery.failure is not None:
+            raise HTTPException(500, f"not all the fixes were taken: {delivery.failure}")
+        self._check_stored()
+        warnings = entry_warnings(self._site, delivery, self._service.clock.now_s()) + reading.warnings
         return _json(
-            {"fixes": len(reading.fixes), "new": new, "skipped": reading.skipped, "warnings": reading.warnings}
+            {"fixes": len(reading.fixes), "new": delivery.new, "skipped": reading.skipped, "warnings": warnings}
         )
 
-    async def _change(self, work: Callable[[Dispatcher, float], T], wait_s: float = DISPATCH_WAIT_S) -> T:
-        answer = await self._in_dispatch(work, wait_s)
+    def _check_stored(self) -> None:
         if failure := self._service.storage_failure:
             raise StorageError(f"taken, but it reaches no dock until the journal can be written: {failure}")
-        return answer
 
-    async def _in_dispatch(self, work: Callable[[Dispatcher, float], T], wait_s: float = DISPATCH_WAIT_S) -> T:
-        return await asyncio.wait_for(asyncio.wrap_future(self._service.call(work)), wait_s)
+    async def _in_dispatch(self, work: Callable[[Dispatcher, float], T]) -> T:
+        return await asyncio.wait_for(asyncio.wrap_future(self._service.call(work)), DISPATCH_WAIT_S)
 
     async def _health(self, request: Request) -> Response:
         if time.monotonic() - self._service.turned_mono_s > STALLED_AFTER_S:

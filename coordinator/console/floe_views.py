@@ -26,9 +26,12 @@ class FloeFacts(NamedTuple):
     record: FloeRecord
     forecast: Forecast
     flight: OrderRecord | None
+    doubt: str  # why that flight cannot be counted on
     ordered: bool
     held: bool
-    past: bool  # its deadline went by some time ago
+    hold_unreached: bool
+    past: bool  # its deadline went by some time ago, and it has left the safety zone
+    planning: bool
 
 
 class Describer:
@@ -47,6 +50,7 @@ class Describer:
             name=record.name,
             state=state,
             reason=reason,
+            doubt=facts.doubt if state == "under way" else "",
             urgency=_urgency(state, facts),
             deadline=optional_time(forecast.deadline_s),
             deadline_early=optional_time(span_s[0] if span_s else None),
@@ -113,24 +117,32 @@ class Describer:
         if record.scan is not None:
             scan, limit_m = record.scan.scan, self._site.dispatch.keel_limit_m
             keel_m, coverage = (scan.deepest_keel_m, scan.coverage) if scan else (0.0, 0.0)
+            in_time = forecast.deadline_s is None or record.scan.back_s <= forecast.deadline_s + 1
+            late = "" if in_time else " The scan came home after the deadline."
             if keel_m > limit_m:
-                return "hazard", f"Its keel reaches {keel_m:.1f} m; the limit is {limit_m:g} m."
-            return "scanned", f"The deepest keel found is {keel_m:.1f} m, in {coverage:.0%} of its underside."
+                return "hazard", f"Its keel reaches {keel_m:.1f} m; the limit is {limit_m:g} m.{late}"
+            return "scanned", f"The deepest keel found is {keel_m:.1f} m, in {coverage:.0%} of its underside.{late}"
         if record.abandoned:
             return "abandoned", _sentence(record.abandoned)
         if record.booking is not None:
             booking = record.booking
+            if facts.held and facts.hold_unreached:
+                return "planned", f"The hold has not reached dock {booking.station}: {booking.vehicle} may still go."
             if facts.held:
                 return "planned", f"Launches are on hold: {booking.vehicle} will not go until they resume."
             confirmed = "" if facts.ordered else f" Dock {booking.station} does not hold the order yet."
             return "planned", f"{booking.vehicle} launches at {format_minute(booking.launch_s)}.{confirmed}{earlier}"
         if facts.flight is not None and facts.flight.launch is not None:
             due = format_minute(facts.flight.launch.due_back_s)
+            if facts.doubt:
+                return "under way", f"No scan can be counted on ({facts.doubt}). It was to be home at {due}."
             return "under way", f"{facts.flight.order.vehicle} is out, and due back at {due}.{earlier}"
         if not forecast.drift_known:
             return "watching", "Its drift is unknown until a second sighting."
         if forecast.breach_chance == 0 and forecast.deadline_s is None:
             return "watching", "Forecast to pass clear."
+        if not facts.planning:
+            return "watching", "Not planned for yet: dispatch is starting."
         return "watching", f"Too far off or too doubtful to book a vehicle yet.{earlier}"
 
 
@@ -157,7 +169,7 @@ def _urgency(state: FloeState, facts: FloeFacts) -> int:
         return 0 if coming and not facts.past else 3
     if state == "watching":
         return 2 if coming or not facts.forecast.drift_known else 5
-    return {"planned": 1, "under way": 1, "scanned": 4, "dismissed": 6}[state]
+    return {"planned": 1, "under way": 1, "scanned": 5 if facts.past else 4, "dismissed": 6}[state]
 
 
 def _forecast_points(forecast: Forecast) -> list[ForecastPoint]:

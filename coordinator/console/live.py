@@ -7,7 +7,7 @@ from functools import cached_property
 
 import msgspec
 
-from coordinator.console.painter import Painter
+from coordinator.console.painter import Painter, Running
 from coordinator.console.picture import Picture
 from coordinator.dispatch.core import Dispatcher
 from coordinator.dispatch.snapshot import Snapshot
@@ -66,9 +66,12 @@ class LiveView:
     async def _paint_next(self) -> Frame:
         while time.monotonic() - self._painted_mono_s < (LEAST_GAP_S if self._outdated else LONGEST_GAP_S):
             await asyncio.sleep(LOOK_EVERY_S)
-        self._painted_changes = self._service.changes
-        snapshot = await asyncio.wait_for(asyncio.wrap_future(self._service.call(self._take)), DISPATCH_WAIT_S)
-        picture = self._painter.paint(snapshot, self._service.feed_watch.health, secrets.token_hex(6))
+        service = self._service
+        self._painted_changes, planning = service.changes, service.counts["plans"] > 0
+        snapshot = await asyncio.wait_for(asyncio.wrap_future(service.call(self._take)), DISPATCH_WAIT_S)
+        running = Running(secrets.token_hex(6), service.intake.feed_watch.health, service.started_s, planning)
+        # A new forecast of every floe takes long to describe, and a hold must get in meanwhile.
+        picture = await asyncio.to_thread(self._painter.paint, snapshot, running)
         self._frame = Frame(picture, self._frame.picture if self._frame else None)
         self._painted_mono_s = time.monotonic()
         return self._frame

@@ -14,6 +14,7 @@ from coordinator.service.loop import Service
 _COUNTS = {
     "fixes": "New fixes taken in",
     "skipped_rows": "Rows from feeds that could not be read",
+    "jumps": "Fixes set aside as too far from their track",
     "malformed": "Messages dropped as malformed",
     "overflowed": "Messages dropped because dispatch was behind",
     "plans": "Plans made",

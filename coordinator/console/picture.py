@@ -47,8 +47,9 @@ class FloeView(Struct, frozen=True, kw_only=True):
     name: str
     state: FloeState
     reason: str
+    doubt: str = ""  # why a sortie that is under way cannot be counted on
     # 0 coming unscanned or a hazard, 1 a sortie is planned or out, 2 may come, 3 was trouble and has come or passes
-    # clear, 4 scanned, 5 passes clear, 6 dismissed
+    # clear, 4 scanned, 5 passes clear or was scanned and has gone by, 6 dismissed
     urgency: int
     deadline: str | None  # by the central forecast
     deadline_early: str | None  # nine times in ten it comes between these, if it comes
@@ -81,7 +82,7 @@ class DockView(Struct, frozen=True, kw_only=True):
     name: str
     east_km: float
     north_km: float
-    link: Literal["up", "silent", "unheard"]
+    link: Literal["up", "silent", "unheard"]  # unheard: never, or not since the coordinator started
     heard: str | None
     in_service: bool
     holding: bool  # it holds its own launches, for trouble with its clock or disk
@@ -120,6 +121,7 @@ class Picture(Struct, frozen=True, kw_only=True):
     site: SiteView
     hold: bool
     hold_pending_at: list[str]  # the docks that the last hold or resumption has not reached
+    planning: bool = True  # false from a start until the first plan is made
     handoffs: int
     floes: list[FloeView]  # the most urgent first
     # Present only in an answer to `?since=`: then `floes` holds those that changed, and this those that have gone.

@@ -3,13 +3,17 @@
 import csv
 import dataclasses
 import io
+from collections.abc import Sequence
 from typing import Annotated
 
 from msgspec import Meta, Struct
 
 from coordinator.dispatch.floes import MAX_EARLY_S
+from coordinator.ice.fix import Fix
 from coordinator.ice.geo import along
 from coordinator.ice.readers import Reading, read_bytes, safe_cell
+from coordinator.ice.readers.reading import counted
+from coordinator.service.intake import AHEAD_LIMIT_S, Delivery
 from protocol.clock import format_time, parse_time
 from protocol.errors import InputError
 from protocol.fields import DiameterM, FloeName, Km
@@ -34,21 +38,35 @@ class Sighting(Struct, frozen=True, forbid_unknown_fields=True):
     course_deg: Degrees | None = None
 
 
-def read_sighting(site: Site, sighting: Sighting, now_s: float) -> Reading:
-    """Raises InputError."""
+def read_sighting(site: Site, sighting: Sighting, earlier: Sequence[Fix], now_s: float) -> Reading:
+    """Without a width, a floe keeps that of its `earlier` fixes. Raises InputError."""
     if (sighting.speed_m_s is None) != (sighting.course_deg is None):
         raise InputError("give both speed_m_s and course_deg, or neither")
     row = {
         "floe": safe_cell(sighting.floe),
         "time": format_time(_time_s(sighting, now_s)),
         **_place(sighting),
-        "diameter_m": sighting.diameter_m or site.ice.default_diameter_m,
+        "diameter_m": sighting.diameter_m or (earlier[-1].diameter_m if earlier else site.ice.default_diameter_m),
         "speed_m_s": sighting.speed_m_s,
         "course_deg": sighting.course_deg,
     }
     text = io.StringIO()
     csv.writer(text).writerows((row.keys(), row.values()))
     return read_bytes(dataclasses.replace(site, ice=IceSettings()), text.getvalue().encode(), "the sighting")
+
+
+def entry_warnings(site: Site, delivery: Delivery, now_s: float) -> list[str]:
+    """Return why sightings that were read may not show, since whoever entered them will take it that they count."""
+    fixes, radius_km = delivery.reading.fixes, site.zones.detection_radius_km
+    causes = {
+        "set aside, as too far from the floe's track; another floe needs another name": delivery.jumps,
+        f"ignored: forecast.max_tracks allows {site.forecast.max_tracks} floes": delivery.overflowed,
+        "dated ahead of the site's clock (UTC), and not used yet": sum(f.time_s > now_s + AHEAD_LIMIT_S for f in fixes),
+    }
+    warnings = [f"{counted(number, 'sighting')} {cause}" for cause, number in causes.items() if number]
+    if all(abs(fix.place_km) > radius_km for fix in fixes):
+        warnings.append(f"Nothing lies within the detection radius, {radius_km:g} km, so no new floe shows")
+    return warnings
 
 
 def _time_s(sighting: Sighting, now_s: float) -> float:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from coordinator.ice.forecast import Forecast
 from coordinator.ice.trail import Trail
+from protocol.fields import MAX_TIME_S
 from protocol.trip import Track
 
 NEIGHBOURS = 5
@@ -39,7 +40,7 @@ def line_forecast(trail: Trail, neighbours: Neighbours) -> Forecast:
         trail.known_s,
         latest,
         track,
-        trail.breach_s if breached else track.entry_s(trail.touch_km),
+        trail.breach_s if breached else track.entry_s(trail.touch_km, MAX_TIME_S),  # a later time has no date
         drift_known=velocity_m_s is not None,
         breached=breached,
         fix_interval_s=trail.interval_s,

@@ -54,6 +54,15 @@ class Tracker:
             self._changed.update(floe for floe, old in self._forecasts.items() if not old.drift_known)
         return new
 
+    def restore(self, floe: str, known_s: float, breach_s: float | None) -> None:
+        """After a restart, put back what a floe's fixes had shown before the first of those that were added again."""
+        if (trail := self._trails.get(floe)) is not None:
+            trail.known_s = known_s if trail.known_s is None else min(known_s, trail.known_s)
+            trail.breach_s = trail.breach_s if breach_s is None else breach_s
+            self._distant.pop(floe, None)
+            self._known[floe] = trail
+            self._changed.add(floe)
+
     def forecasts(self, now_s: float) -> Mapping[str, Forecast]:
         """Return the known floes in the order in which they became known, each as the same object until it changes."""
         if self._changed or now_s >= self._review_s:

@@ -3,7 +3,7 @@
 import math
 import sqlite3
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,8 @@ DAY_S = 24 * 3600.0
 # A restart rebuilds the tracks from this much of the past.
 REPLAY_S = 4 * DAY_S
 MAX_REPLAY_FIXES = 500_000
+MAX_LOOK_BACK_FIXES = 100_000  # a person is waiting
+LAST_FIXES = 8  # of a live floe, however old; some may be jumps
 # Besides the site file's `history_days`, each table has a most rows. Results have only this limit.
 MAX_ROWS = {"records": 2_000_000, "events": 1_000_000, "fixes": 5_000_000, "results": 1_000_000}
 PRUNE_BATCH_ROWS = 5000
@@ -63,7 +65,7 @@ class Journal:
         self._database = Database(self.path, SCHEMA)
 
     def load(self, now_s: float) -> tuple[Ledger, list[Fix]]:
-        return _rebuild(self._database.query, self.path, math.inf, now_s)
+        return _rebuild(self._database.query, self.path, math.inf, now_s, MAX_REPLAY_FIXES)
 
     def store(self, changes: Changes, now_s: float) -> None:
         encode = msgspec.msgpack.encode
@@ -96,9 +98,10 @@ class Journal:
         deleted = 0
         with self._database.transaction() as sql:
             for table, column in oldest.items():
-                (newest_row,) = sql.execute(f"SELECT coalesce(max(rowid), 0) FROM {table}").fetchone()
-                surplus = "rowid <= ?" + (" AND +until_s IS NOT NULL" if table == "records" else "")
-                rules = [(surplus, newest_row - MAX_ROWS[table]), *([(f"{column} < ?", before_s)] if column else [])]
+                rules = [(f"{column} < ?", before_s)] if column else []
+                if surplus := _last_surplus_row(self._database.query, table):
+                    # A record goes only if it had ended by then, so that every later moment stays whole.
+                    rules.append(("until_s <= ?", surplus[1]) if table == "records" else ("rowid <= ?", surplus[0]))
                 for rule, limit in rules:
                     batch = f"SELECT rowid FROM {table} WHERE {rule} LIMIT {PRUNE_BATCH_ROWS}"
                     deleted = max(
@@ -118,12 +121,15 @@ class JournalReader:
 
     def at(self, time_s: float) -> tuple[Ledger, list[Fix]]:
         """Return what the coordinator knew at a moment."""
-        ledger, fixes = _rebuild(self._query, self._path, time_s, time_s)
-        return ledger, [fix for fix in fixes if fix.time_s <= time_s]
+        with self._reading() as query:
+            return _rebuild(query, self._path, time_s, time_s, MAX_LOOK_BACK_FIXES)
 
     def first_s(self) -> float | None:
-        rows = self._query("SELECT time_s FROM events ORDER BY time_s LIMIT 1", ())
-        return rows[0][0] if rows else None
+        """Return the earliest moment that can be rebuilt: before it, pruning would show an empty sea."""
+        with self._reading() as query:
+            firsts_s: list[float] = [row[0] for row in query("SELECT time_s FROM events ORDER BY 1 LIMIT 1", ())]
+            firsts_s += [row[1] for table in ("records", "fixes") if (row := _last_surplus_row(query, table))]
+        return max(firsts_s, default=None)
 
     def events(self, until_s: float, limit: int, subject: str | None = None) -> list[Event]:
         """Return the newest first."""
@@ -141,14 +147,28 @@ class JournalReader:
             yield from (msgspec.msgpack.decode(body, type=SortieRecord) for _, body in rows)
 
     def _query(self, sql: str, parameters: Sequence[Any]) -> list[Any]:
+        with self._reading() as query:
+            return query(sql, parameters)
+
+    @contextmanager
+    def _reading(self) -> Iterator[_Query]:
         try:
             with closing(sqlite3.connect(f"{self._path.resolve().as_uri()}?mode=ro", uri=True)) as connection:
-                return connection.execute(sql, parameters).fetchall()
+                yield lambda sql, parameters: connection.execute(sql, parameters).fetchall()
         except sqlite3.Error as error:
             raise StorageError(f"{self._path}: cannot read the journal: {error}") from error
 
 
-def _rebuild(query: _Query, path: Path, until_s: float, now_s: float) -> tuple[Ledger, list[Fix]]:
+def _last_surplus_row(query: _Query, table: str) -> tuple[int, float] | None:
+    """Return up to which row a table is past its limit, and about when that was written. None if it is within it."""
+    ((newest_row,),) = query(f"SELECT coalesce(max(rowid), 0) FROM {table}", ())
+    if (row := newest_row - MAX_ROWS[table]) <= 0:
+        return None
+    written = {"records": "from_s", "events": "time_s", "fixes": "stored_s", "results": "back_s"}[table]
+    return row, query(f"SELECT {written} FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT 1", (row,))[0][0]
+
+
+def _rebuild(query: _Query, path: Path, until_s: float, now_s: float, most_fixes: int) -> tuple[Ledger, list[Fix]]:
     rows = query(
         "SELECT kind, key, body, rowid FROM records WHERE until_s IS NULL AND from_s <= ?1 UNION ALL"
         " SELECT kind, key, body, rowid FROM records WHERE until_s > ?1 AND from_s <= ?1 ORDER BY 4",
@@ -158,14 +178,16 @@ def _rebuild(query: _Query, path: Path, until_s: float, now_s: float) -> tuple[L
         ledger = Ledger(row[:3] for row in rows)
     except (msgspec.MsgspecError, KeyError, TypeError) as error:
         raise damage_error(path, SCHEMA, f"an unreadable record: {error}") from error
-    select = f"SELECT rowid, {_FIX_COLUMNS} FROM fixes WHERE +stored_s <= ? AND"
-    found = query(f"{select} time_s >= ? ORDER BY time_s DESC LIMIT ?", (until_s, now_s - REPLAY_S, MAX_REPLAY_FIXES))
-    # A floe that was dropped stays dropped; one that is still live needs its last fixes, however old they are.
-    ended = query(
-        "SELECT DISTINCT key FROM records WHERE +kind = 'floe' AND until_s BETWEEN ? AND ?", (now_s - REPLAY_S, until_s)
-    )
-    dropped = {key for (key,) in ended} - ledger.floes.keys()
+    select = f"SELECT rowid, stored_s, {_FIX_COLUMNS} FROM fixes WHERE +stored_s <= ?1 AND time_s <= ?1 AND"
+    found = query(f"{select} time_s >= ?2 ORDER BY time_s DESC LIMIT ?3", (until_s, now_s - REPLAY_S, most_fixes))
     for floe in ledger.floes:
-        found += query(f"{select} floe = ? ORDER BY time_s DESC LIMIT 2", (until_s, floe))
-    in_order = sorted({(row[2], row[0]): row for row in found if row[1] not in dropped}.items())
-    return ledger, [Fix(*row[1:]) for _, row in in_order]
+        found += query(f"{select} floe = ?2 ORDER BY time_s DESC LIMIT ?3", (until_s, floe, LAST_FIXES))
+    # A floe that was dropped stays dropped. Should it have come round again, its earlier pass is no part of its track.
+    dropped_s = {}
+    for floe in {row[2] for row in found}:
+        began_s = ledger.floes[floe].since_s if floe in ledger.floes else math.inf
+        ended = "SELECT max(until_s) FROM records WHERE kind = 'floe' AND key = ? AND until_s < ? AND until_s <= ?"
+        ((ended_s,),) = query(ended, (floe, began_s, until_s))
+        dropped_s[floe] = -math.inf if ended_s is None else ended_s
+    in_order = sorted({(row[3], row[0]): row for row in found if row[1] > dropped_s[row[2]]}.items())
+    return ledger, [Fix(*row[2:]) for _, row in in_order]

@@ -1,6 +1,5 @@
 """The loop of `floewatch run`. It alone touches the dispatch core and writes the journal."""
 
-import hashlib
 import logging
 import math
 import time
@@ -14,17 +13,17 @@ from typing import TypeVar
 import msgspec
 
 from coordinator.dispatch.core import Dispatcher
-from coordinator.dispatch.feed_watch import FeedWatch
 from coordinator.feeds import Feeds, start_feeds
-from coordinator.ice.readers import Reading, read_bytes, site_for_feed
-from coordinator.service.inbox import Inbox
+from coordinator.ice.readers import Reading
+from coordinator.service.inbox import Bell, Inbox
+from coordinator.service.intake import Delivery, Intake
 from coordinator.service.journal import DAY_S, Journal
 from coordinator.service.planner import Planner, policy_or_failure
 from protocol.certificate import RENEW_WITHIN_DAYS, days_left
 from protocol.clock import SiteClock, format_time
 from protocol.codec import decode, encode
 from protocol.database import StorageError
-from protocol.errors import InputError, MalformedError
+from protocol.errors import MalformedError
 from protocol.messages import State
 from protocol.mqtt import COORDINATOR_IDENTITY, Bus, certificate_path
 from protocol.site import Site
@@ -36,14 +35,13 @@ T = TypeVar("T")
 
 # All in real seconds.
 LATENCY_S = 0.5  # allowed for a plan to reach a dock and come back as a launch
-BATCH_S = 0.05  # the longest that incoming work may put off storing and sending
+BATCH_S = 0.05  # the longest that incoming ice may put off storing and sending
 QUICK_PLAN_S = 0.025  # a plan made this fast shares its fix's transaction
 CHORES_EVERY_S = 1.0
 PRUNE_EVERY_S = 30.0
 CERTIFICATES_EVERY_S = 300.0
 RETRY_STORE_S = 1.0
 REPEAT_ALARMS_S = 30.0
-FEED_WAIT_S = 30.0
 COMPLAIN_EVERY_S = 5.0
 MAX_RECEIPTS = 10_000
 MAX_ALARM_PAYLOAD_ITEMS = 200
@@ -66,11 +64,12 @@ class Service:
         self.last_plan_s = 0.0
         self._journal = journal
         self._topics = Topics(site.broker.prefix)
-        self._inbox = Inbox()
+        self._bell = Bell()
+        self._inbox: Inbox[Callable[[], None]] = Inbox(self._bell)  # docks and people; ice has queues of its own
         subscriptions = self._topics.state(ANY), self._topics.fixes(ANY)
         self.bus = Bus(site.broker, COORDINATOR_IDENTITY, subscriptions, self._on_message, base_dir=site.path.parent)
-        self._planner = Planner(policy, policy_or_failure(policy), self._inbox.wake)
-        now_s = self.clock.now_s()
+        self._planner = Planner(policy, policy_or_failure(policy), self._bell.ring)
+        self.started_s = now_s = self.clock.now_s()
         self.core = Dispatcher(
             site,
             *journal.load(now_s),
@@ -81,7 +80,7 @@ class Service:
             seed=seed,
         )
         self.core.ledger.log(now_s, "start", "", f"The coordinator started, with the {policy} policy")
-        self.feed_watch = FeedWatch(site, self.core.alarms, now_s)
+        self.intake = Intake(site, self.core, self._bell, self.counts, now_s)
         self._receipts: deque[tuple[str, bytes]] = deque(maxlen=MAX_RECEIPTS)
         self._answers: list[Callable[[], None]] = []
         self._alarms_sent = b""
@@ -103,31 +102,46 @@ class Service:
             future.set_exception(BusyError("dispatch is too busy; try again"))
         return future
 
+    def enter(self, reading: Reading, author: str) -> Future[Delivery]:
+        """From any thread: take in what a person has entered. The answer comes after the journal's next write."""
+        future: Future[Delivery] = Future()
+        future.set_running_or_notify_cancel()  # it goes in even if its sender stops waiting
+        if not self.intake.offer(Delivery(reading, author=author, answer=future.set_result)):
+            future.set_exception(BusyError("dispatch is too busy; try again"))
+        return future
+
     def run(self) -> None:
         """Dispatch until told to stop. Raises SupersededError."""
         # From these a radar's targets get their names back after a restart.
         known = [forecast.latest for forecast in self.core.floes.forecasts.values()]
-        feeds = start_feeds(self.site, self.clock, self._on_reading, known)
+        feeds = start_feeds(self.site, self.clock, self.intake.offer_reading, known)
+        self.intake.start()
         self.bus.start()
         try:
-            with Supervisor(wake=self._inbox.wake) as supervisor:
+            with Supervisor(wake=self._bell.ring) as supervisor:
                 supervisor.ready()
                 while not supervisor.stop_requested:
                     self._turn(feeds, min(supervisor.feed_every_s, self.site.links.heartbeat_s / 4))
                     supervisor.feed()
         finally:
             feeds.stop()
+            self.intake.stop()
             self.bus.stop()
 
     def _turn(self, feeds: Feeds, longest_wait_s: float) -> None:
         # While a plan is being made, the core's wake time may lie in the past.
-        job = self._inbox.take(min(longest_wait_s, max(self.clock.wall_wait_s(self.core.wake_s), 0.005)))
-        stop_mono_s = time.monotonic() + BATCH_S
-        while job is not None:
-            job()
-            job = self._inbox.take(0) if time.monotonic() < stop_mono_s else None
-        self.core.tick(self.clock.now_s(), time.monotonic())
-        self._plan()
+        wait_s = min(longest_wait_s, max(self.clock.wall_wait_s(self.core.wake_s), 0.005))
+        self._bell.wait(0.0 if self._inbox or self.intake.waiting else wait_s)
+        for delivery in self.intake.work(self.clock.now_s(), time.monotonic() + BATCH_S):
+            self._answer(delivery)
+        # Every dock that spoke meanwhile is heard before any is judged silent. A failure in hearing one is not
+        # caught: only a start from the journal is sure not to confirm a result that was half taken in.
+        for _ in range(len(self._inbox)):
+            if job := self._inbox.take():
+                job()
+        if not self.intake.midway:
+            self.core.tick(self.clock.now_s(), time.monotonic())
+            self._plan()
         if self._is_due("chores", CHORES_EVERY_S):
             self._do_chores(feeds)
         changed = self.core.ledger.has_changes and self._store()
@@ -185,7 +199,7 @@ class Service:
 
     def _do_chores(self, feeds: Feeds) -> None:
         now_s, mono_s = self.clock.now_s(), time.monotonic()
-        self.feed_watch.check(feeds.problems(), now_s)
+        self.intake.check(feeds.problems(), now_s)
         if self.bus.connected:
             self._connected_mono_s = mono_s
             self.core.alarms.set("broker", "", None, now_s)
@@ -203,7 +217,11 @@ class Service:
     def _check_certificates(self, now_s: float) -> None:
         """Provisioning puts here a copy of every certificate but the docks', which report their own."""
         own = certificate_path(self.site.broker, COORDINATOR_IDENTITY, self.site.path.parent)
-        for path in sorted(own.parent.glob("*.crt")) if own else ():
+        paths = {path.name: path for path in own.parent.glob("*.crt")} if own else {}
+        for alarm in list(self.core.ledger.alarms.values()):
+            if alarm.kind == "certificate" and alarm.subject.endswith(".crt") and alarm.subject not in paths:
+                self.core.alarms.set("certificate", alarm.subject, None, now_s)  # revoked, or gone from the site
+        for _, path in sorted(paths.items()):
             with suppress(OSError, ValueError):  # half renewed, perhaps
                 left_days = days_left(path)
                 ending = f"ends in {left_days:.0f} days" if left_days > 0 else "has ended"
@@ -240,15 +258,12 @@ class Service:
 
     def _on_message(self, topic: str, payload: bytes) -> None:
         sender = topic.rpartition("/")[2]
-        take = self._take_state if topic == self._topics.state(sender) else self._take_payload
-        # A state will come again, and fixes are sent until they have a receipt.
-        if not self._inbox.put(partial(take, sender, payload), len(payload)):
+        if topic == self._topics.state(sender):
+            taken = self._inbox.put(partial(self._take_state, sender, payload), len(payload))
+        else:
+            taken = self.intake.offer_payload(sender, payload)
+        if not taken:  # a state will come again, and fixes are sent until they have a receipt
             self.counts["overflowed"] += 1
-
-    def _on_reading(self, feed: str, reading: Reading) -> None:
-        job = partial(self._take_reading, feed, reading)
-        if not self._inbox.put(job, 200 * len(reading.fixes), FEED_WAIT_S):
-            log.error("feed %s: dispatch is not keeping up; dropped %d fixes", feed, len(reading.fixes))
 
     def _take_state(self, station: str, payload: bytes) -> None:
         try:
@@ -259,21 +274,18 @@ class Service:
         except MalformedError as error:
             self._complain("malformed", f"dropped a malformed state on the topic of {station}: {error}")
 
-    def _take_payload(self, feed: str, payload: bytes) -> None:
-        try:
-            reading = read_bytes(site_for_feed(self.site, feed), payload, f"feed {feed}")
-            self._take_reading(feed, reading, repeats=True)  # unlike our own feeds, these say a warning every time
-        except InputError as error:
-            self._complain("malformed", f"dropped malformed fixes: {error}")
-        self._receipts.append((self._topics.receipts(feed), hashlib.sha256(payload).hexdigest().encode()))
-
-    def _take_reading(self, feed: str, reading: Reading, repeats: bool = False) -> None:
-        now_s = self.clock.now_s()
-        self.feed_watch.hear(feed, now_s)
-        self.counts["fixes"] += self.core.add_fixes(reading.fixes, now_s)
-        self.counts["skipped_rows"] += reading.skipped
-        if reading.warnings and (not repeats or self._is_due("warn of rows", COMPLAIN_EVERY_S)):
-            for warning in reading.warnings:
+    def _answer(self, delivery: Delivery) -> None:
+        if delivery.answer is not None:
+            self._answers.append(partial(delivery.answer, delivery))
+        if delivery.feed is None:
+            return
+        if delivery.failure is not None:
+            self._complain("malformed", f"dropped malformed fixes: {delivery.failure}")
+        if delivery.receipt is not None:
+            self._receipts.append((self._topics.receipts(delivery.feed), delivery.receipt))
+        # Unlike our own feeds, payloads say a warning every time.
+        if delivery.reading.warnings and (delivery.receipt is None or self._is_due("warn of rows", COMPLAIN_EVERY_S)):
+            for warning in delivery.reading.warnings:
                 log.warning("%s", warning)
 
     def _complain(self, count: str, text: str) -> None:

@@ -58,8 +58,8 @@ def test_a_policy_that_hangs_is_passed_over_until_it_returns(problem):
 
 
 def test_a_full_inbox_refuses_more_until_the_loop_takes_some():
-    box = inbox.Inbox()
+    box = inbox.Inbox(inbox.Bell())
     assert box.put(print, inbox.MAX_BYTES)
     assert not box.put(print)
-    assert box.take(0) is print
+    assert box.take() is print
     assert box.put(print)
