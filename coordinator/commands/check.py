@@ -20,6 +20,8 @@ from protocol.site.loader import load_site
 
 # The journal's row limits keep it under this.
 WANTED_FREE_BYTES = 4 << 30
+INSTALLED_FOLDER = "/etc/floewatch"
+HIDDEN_FROM_THE_UNIT = ("/home", "/root", "/run/user", "/tmp", "/var/tmp")  # by ProtectHome and PrivateTmp
 
 
 @click.command(epilog="Example: floewatch check /etc/floewatch/site.toml --state-dir /var/lib/floewatch")
@@ -44,12 +46,20 @@ def _feeds(site: Site) -> Iterator[Finding]:
             yield Finding("ok", subject, "it comes through the broker")
         elif "://" in feed.source:
             yield check_serial_port(subject, feed.source)
-        elif not path.is_dir():
+        elif path.is_relative_to("/dev") or (os.path.exists(path) and path.is_char_device()):
             yield check_serial_port(subject, str(path))
-        elif os.access(path, os.R_OK | os.X_OK):
-            yield Finding("ok", subject, f"the folder {path} can be read")
         else:
-            yield Finding("fail", subject, f"the folder {path} cannot be read", "let the service's user read it")
+            yield _watched(subject, path, installed=site.path.absolute().is_relative_to(INSTALLED_FOLDER))
+
+
+def _watched(subject: str, path: Path, installed: bool) -> Finding:
+    if installed and any(Path(os.path.realpath(path)).is_relative_to(folder) for folder in HIDDEN_FROM_THE_UNIT):
+        return Finding("fail", subject, f"the unit's hardening hides {path}", "keep the ice elsewhere, such as /srv")
+    if not os.path.exists(path):
+        return Finding("fail", subject, f"{path} is not to be found", "make the folder, or mend the feed's source")
+    if not os.access(path, os.R_OK | (os.X_OK if path.is_dir() else 0)):
+        return Finding("fail", subject, f"{path} cannot be read", "let the service's user read it")
+    return Finding("ok", subject, f"{path} can be read")
 
 
 def _console(site: Site) -> Finding:

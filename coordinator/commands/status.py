@@ -12,10 +12,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from coordinator.console.picture import Picture
+from coordinator.console.picture import DockView, Picture, VehicleView
 from protocol.cli import one_line
 from protocol.clock import format_minute, parse_time
 from protocol.errors import FatalError, InputError
+from protocol.site import Site
 from protocol.site.console import DEFAULT_CONSOLE_PORT
 from protocol.site.loader import load_site
 
@@ -33,7 +34,10 @@ MAX_ROWS = 40
 @click.option("--json", "as_json", is_flag=True, help="Print the API's whole picture.")
 def command(where: str, user: str | None, password: str | None, ca: str | None, as_json: bool) -> None:
     """Show a running coordinator's alarms, threats and fleet. Give its console's address, or its site file."""
-    url = where if where.startswith(("http://", "https://")) else _url_of(where)
+    url = where
+    if not where.startswith(("http://", "https://")):
+        site = load_site(where)
+        url, ca = _url_of(site), ca or _own_authority(site)
     if user is not None and password is None:
         password = click.prompt("Password", hide_input=True, err=True)
     body = _fetch(f"{url.rstrip('/')}/api/v1/picture", None if user is None else f"{user}:{password}", ca)
@@ -47,10 +51,16 @@ def command(where: str, user: str | None, password: str | None, ca: str | None, 
         _show(picture)
 
 
-def _url_of(site_path: str) -> str:
-    console = load_site(site_path).console
+def _own_authority(site: Site) -> str | None:
+    """Provisioning has the site's authority sign the console's certificate, unless the site brings its own."""
+    path = site.path.parent / (site.broker.tls_dir or "tls") / "ca.crt"
+    return str(path) if path.is_file() else None
+
+
+def _url_of(site: Site) -> str:
+    console = site.console
     if console.port == 0:
-        raise InputError(f"{site_path}: console.port is 0, so give the address that the coordinator printed")
+        raise InputError(f"{site.path}: console.port is 0, so give the address that the coordinator printed")
     host = "localhost" if console.host in ("0.0.0.0", "::") else console.host
     host = f"[{host}]" if ":" in host else host
     return f"{'https' if console.certificate_file else 'http'}://{host}:{console.port or DEFAULT_CONSOLE_PORT}"
@@ -61,7 +71,10 @@ def _fetch(url: str, credentials: str | None, ca: str | None) -> bytes:
         request = urllib.request.Request(url)
         if credentials is not None:
             request.add_unredirected_header("Authorization", f"Basic {base64.b64encode(credentials.encode()).decode()}")
-        tls = urllib.request.HTTPSHandler(context=ssl.create_default_context(cafile=ca))
+        trust = ssl.create_default_context()
+        if ca is not None:
+            trust.load_verify_locations(ca)
+        tls = urllib.request.HTTPSHandler(context=trust)
         # The console is on the platform's own network, whatever proxy the shell names.
         with urllib.request.build_opener(tls, urllib.request.ProxyHandler({})).open(
             request, timeout=TIMEOUT_S
@@ -74,7 +87,10 @@ def _fetch(url: str, credentials: str | None, ca: str | None) -> bytes:
     except (ValueError, http.client.InvalidURL) as error:
         raise InputError(f"{url}: not an address ({error})") from error
     except (OSError, http.client.HTTPException) as error:
-        raise FatalError(f"{url}: no coordinator answers ({getattr(error, 'reason', error)})") from error
+        reason = getattr(error, "reason", error)
+        if isinstance(reason, ssl.SSLCertVerificationError):
+            raise InputError(f"{url}: its certificate is not trusted ({reason.verify_message}); see --ca") from error
+        raise FatalError(f"{url}: no coordinator answers ({reason})") from error
 
 
 def _show(picture: Picture) -> None:
@@ -83,9 +99,16 @@ def _show(picture: Picture) -> None:
     if picture.hold:
         pending = f", but it has not reached {', '.join(picture.hold_pending_at)}" if picture.hold_pending_at else ""
         console.print(_text(f"ALL LAUNCHES ON HOLD{pending}"), style="bold")
+    if not picture.planning:
+        console.print("DISPATCH IS STARTING: no plan is made yet", style="bold")
+    for action in picture.actions:
+        if action.pending_at:
+            console.print(_text(f"Pending at {', '.join(action.pending_at)}: {action.text}"))
     for alarm in picture.alarms[:MAX_ROWS]:
         mark = "ALARM" if alarm.acknowledged_by is None else "alarm (acknowledged)"
         console.print(_text(f"{mark}: {alarm.text}{'' if alarm.active else ' (now over)'}"))
+    if len(picture.alarms) > MAX_ROWS:
+        console.print(f"and {len(picture.alarms) - MAX_ROWS} more alarms")
     threats = [floe for floe in picture.floes if floe.urgency <= LAST_THREAT_URGENCY]
     rows: list[tuple[str, ...]] = [
         (floe.state, floe.name, _minute(floe.deadline), f"{floe.breach_chance:.0%}", floe.reason)
@@ -98,13 +121,19 @@ def _show(picture: Picture) -> None:
             dock.name,
             dock.link if dock.in_service else "out of service",
             vehicle.name,
-            vehicle.phase if vehicle.in_service else "out of service",
+            _phase(dock, vehicle),
             "" if vehicle.battery_kwh is None else f"{vehicle.battery_kwh / max(vehicle.capacity_kwh, 1e-9):.0%}",
         )
         for dock in picture.docks
         for vehicle in dock.vehicles
     ]
     console.print(_table(("Dock", "Link", "Vehicle", "Phase", "Battery"), rows))
+
+
+def _phase(dock: DockView, vehicle: VehicleView) -> str:
+    if not vehicle.in_service:
+        return "out of service"
+    return f"was {vehicle.phase}" if dock.link != "up" and dock.heard else vehicle.phase
 
 
 def _table(headings: tuple[str, ...], rows: list[tuple[str, ...]]) -> Table:

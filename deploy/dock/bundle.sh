@@ -24,4 +24,5 @@ grep -v '^cobs==' "$here/../constraints.txt" >"$work/constraints.txt"
 pip download --dest "$out/wheels" --constraint "$work/constraints.txt" --only-binary :all: --python-version "$version" \
   --platform "manylinux2014_$machine" --platform "manylinux_2_28_$machine" "$work"/dist/*.whl pip
 cp "$here/install.sh" "$out/"
+echo "$machine $(echo "$version" | cut -d. -f1,2)" >"$out/built-for"
 echo "$out: copy it to a dock ($machine, Python $version) and run: sh install.sh"
