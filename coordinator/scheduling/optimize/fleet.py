@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coordinator.compiled import Records
+from coordinator.ice.motion import Complexes, Floats
 from coordinator.scheduling.problem import Dock, Slot
 from protocol.site import VehicleSpec
 from protocol.trip import JOULES_PER_KWH
@@ -57,6 +59,13 @@ class Fleet:
                 groups.append(_group(dock.place_km, spec, ready_s, first, len(vehicles)))
         self.groups = np.array(groups, GROUP)
         self.vehicles = np.array(vehicles, VEHICLE)
+
+
+def distances_km(groups: Records, start_km: complex | Complexes, end_km: complex | Complexes) -> Floats:
+    """Return how near a straight course comes to each group's dock."""
+    course_km, offset_km = end_km - start_km + 1e-9, groups["place_km"] - start_km
+    nearest_km: Floats = abs(offset_km - course_km * (offset_km / course_km).real.clip(0, 1))
+    return nearest_km
 
 
 def _group(place_km: complex, spec: VehicleSpec, ready_s: float, first: int, end: int) -> tuple[complex | float, ...]:

@@ -40,11 +40,6 @@ _ROUTE = np.dtype([("length", "i8"), ("gain", "f8"), ("saved_length", "i8"), ("s
 _CHOICE = np.dtype([("vehicle", "i4"), ("option", "i4")])
 
 
-class Effort(NamedTuple):
-    rounds: int
-    heat: float  # the loss that the first round accepts about one time in three
-
-
 class Ramp(NamedTuple):
     """A vehicle's time costs nothing until `from_s`, and its full price from `until_s` on."""
 
@@ -76,7 +71,8 @@ def choose(
     groups: Records,
     vehicles: Records,
     ramp: Ramp,
-    effort: Effort,
+    rounds: int,
+    heat: float,
     seed: int,
 ) -> list[tuple[int, int]]:
     """Return each floe's vehicle and option, both NONE where it is left out."""
@@ -98,13 +94,13 @@ def choose(
         np.array([seed], np.uint64),
     )
     best = state.choices.copy()
-    _anneal(state, effort, best)
+    _anneal(state, rounds, heat, best)
     chosen: list[tuple[int, int]] = best.tolist()
     return chosen
 
 
 @kernel
-def _anneal(state: _State, effort: Effort, best: Records) -> None:
+def _anneal(state: _State, rounds: int, heat: float, best: Records) -> None:
     for vehicle in range(len(state.vehicles)):
         _refresh(state, vehicle)
         state.routes[vehicle].saved_length = NONE
@@ -114,16 +110,15 @@ def _anneal(state: _State, effort: Effort, best: Records) -> None:
                 _insert(state, floe, sweep == 0, 0.0)
     gain = _settle(state, -math.inf)
     best_gain = -math.inf
-    for done in range(effort.rounds + 1):
+    for done in range(rounds + 1):
         if gain > best_gain + 1e-9:
             best_gain = gain
             for floe in range(len(best)):
                 best[floe] = state.choices[floe]
-        if done < effort.rounds:
+        if done < rounds:
             for place in range(_ruin(state)):
                 _insert(state, state.pool[place], place < 0, _BLINK)
-            heat = effort.heat * _COOLING ** (done / effort.rounds)
-            gain += _settle(state, heat * math.log(1.0 - _uniform(state)))
+            gain += _settle(state, heat * _COOLING ** (done / rounds) * math.log(1.0 - _uniform(state)))
 
 
 @inner

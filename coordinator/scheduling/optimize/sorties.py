@@ -4,12 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from coordinator.compiled import Record, Records, inner, kernel
-
-Floats = NDArray[np.float64]
-Places = NDArray[np.complex128]
+from coordinator.ice.motion import Complexes, Floats
 
 OPTION = np.dtype(
     [
@@ -29,7 +26,7 @@ REACH = np.dtype(
         ("best_gain", "f8"),
         ("least_service_s", "f8"),
         ("least_busy_s", "f8"),
-        ("kept_option", "i8"),  # the one at `Terms.kept_s`, or -1
+        ("kept_option", "i8"),  # that of the last plan, or -1
     ]
 )
 
@@ -38,30 +35,35 @@ _SPARE_KWH = 1e-6
 _SPARE_S = 1e-3
 _WORST_ERROR_RADII = 4.0  # of the radius that holds nine errors in ten
 _WORST_DRIFT_ERROR_KM_S = 0.0005
+_RETRY_SHARE = 0.5  # of the worth that is left when there is time to try a missed floe again
 _TAIL = math.sqrt(10) - 1  # puts nine errors in ten inside that radius
 
 
 class Terms(NamedTuple):
-    """What is to be known of a floe besides its curves."""
+    """What is to be known of a floe besides its curves; see `Prospect`."""
 
     radius_km: float
-    not_before_s: float
-    not_after_s: float  # be home by then
     now_s: float
-    kept_s: float  # when the last plan launches to it
+    not_before_s: float
+    last_launch_s: float
+    not_after_s: float  # be home by then
     cost_per_s: float
-    delay_per_s: float  # the share of its worth that waiting loses
+    delay_per_s: float
+    hope: float
+    hope_until_s: float
     fix_s: float
-    next_fix_s: float
+    next_fix_s: float  # a launch from then on may be aimed by a newer fix
     fix_interval_s: float
-    fix_trust: float  # the chance that the coming fixes do come
-    retry_share: float  # of the worth that a miss leaves time to make good
+    fix_trust: float
+    kept_group: int  # its booking in the last plan
+    kept_s: float
+    stay_gain: float
 
 
 @kernel
 def tabulate(
     track_s: Floats,
-    track_km: Places,
+    track_km: Complexes,
     worth: Floats,
     error: Floats,
     terms: Terms,
@@ -71,11 +73,7 @@ def tabulate(
     first: int,
     reaches: Records,
 ) -> int:
-    """Write the options of the groups named in `reaches` from `options[first]` on, and return where they end.
-
-    `worth` is a curve of a scan's worth by the time it is home. `error` is one of the radius that holds nine forecast
-    errors in ten by the time since the fix; it is empty where drift is exact. A curve is a row of x over a row of y.
-    """
+    """Write the options of the groups named in `reaches` from `options[first]` on, and return where they end."""
     end = first
     for number in range(len(reaches)):
         reach = reaches[number]
@@ -85,7 +83,7 @@ def tabulate(
         previous_s, leg = -math.inf, 0
         for step in range(len(launches_s)):
             launch_s = max(launches_s[step], group.ready_s, terms.not_before_s)
-            if launch_s > terms.not_after_s:
+            if launch_s > terms.last_launch_s:
                 break
             if launch_s == previous_s:
                 continue
@@ -93,11 +91,13 @@ def tabulate(
             option = options[end]
             option.launch_s = launch_s
             if _fill(option, group, track_s, track_km, leg, worth, error, terms):
+                if reach.group == terms.kept_group:
+                    option.gain += terms.stay_gain
+                    if launch_s == max(terms.kept_s, group.ready_s):
+                        reach.kept_option = end
                 reach.best_gain = max(reach.best_gain, option.gain)
                 reach.least_service_s = min(reach.least_service_s, option.service_s)
                 reach.least_busy_s = min(reach.least_busy_s, option.ready_s - launch_s)
-                if launch_s <= max(terms.kept_s, group.ready_s):
-                    reach.kept_option = end if launch_s >= terms.kept_s else -1
                 end += 1
         reach.end_option = end
     return end
@@ -108,7 +108,7 @@ def _fill(
     option: Record,
     group: Record,
     track_s: Floats,
-    track_km: Places,
+    track_km: Complexes,
     leg: int,
     worth: Floats,
     error: Floats,
@@ -129,11 +129,14 @@ def _fill(
     option.service_s = option.ready_s - launch_s + used_kwh / group.charge_kwh_s
     cost = terms.cost_per_s * group.weight * option.service_s
     cost /= 1 + 2 * cost  # however long a sortie is, it costs less than a sure threat is worth
-    if back_s > terms.not_after_s or cost >= worth[1, 0]:
+    if back_s > terms.not_after_s:
         return False
 
     value, spare_kwh = _read(worth, back_s), group.reserve_kwh
-    if error.shape[1] and value > cost:
+    hope = terms.hope if back_s <= terms.hope_until_s else 0.0
+    if value + hope <= cost:
+        return False
+    if error.shape[1]:
         find_km = terms.radius_km + group.search_km
         error_km = _read(error, meet_s - terms.fix_s)
         found = _chance_within(find_km, error_km)
@@ -142,7 +145,7 @@ def _fill(
             fresh_error_km = _read(error, meet_s - terms.fix_s - fixes * terms.fix_interval_s)
             found += terms.fix_trust * (_chance_within(find_km, fresh_error_km) - found)
         retry_back_s = max(option.ready_s, terms.next_fix_s) + back_s - launch_s
-        value = found * (value + (1 - found) * terms.retry_share * _read(worth, retry_back_s))
+        value = hope + found * (value + (1 - found) * _RETRY_SHARE * _read(worth, retry_back_s))
         detour_s = _worst_detour_s(group, min(find_km, _WORST_ERROR_RADII * error_km), scan_s)
         spare_kwh = max(spare_kwh, detour_s * group.cruise_kwh_s)
     slack_kwh = group.battery_kwh - used_kwh - spare_kwh - _SPARE_KWH
@@ -179,7 +182,7 @@ def _read(curve: Floats, x: float) -> float:
 
 
 @inner
-def _meeting_s(track_s: Floats, track_km: Places, first_leg: int, group: Record, launch_s: float) -> float:
+def _meeting_s(track_s: Floats, track_km: Complexes, first_leg: int, group: Record, launch_s: float) -> float:
     for leg in range(first_leg, len(track_s) - 1):
         begin_s: float = launch_s if leg == first_leg else track_s[leg]
         drift = _velocity_km_s(track_s, track_km, leg)
@@ -206,6 +209,6 @@ def _leg(track_s: Floats, leg: int, time_s: float) -> int:
 
 
 @inner
-def _velocity_km_s(track_s: Floats, track_km: Places, leg: int) -> complex:
+def _velocity_km_s(track_s: Floats, track_km: Complexes, leg: int) -> complex:
     velocity: complex = (track_km[leg + 1] - track_km[leg]) * (1 / (track_s[leg + 1] - track_s[leg]))
     return velocity

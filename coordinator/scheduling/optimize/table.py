@@ -7,25 +7,21 @@ from typing import NamedTuple
 import numpy as np
 
 from coordinator.compiled import Records
-from coordinator.ice.forecast import Forecast
-from coordinator.scheduling.optimize.fleet import Fleet
+from coordinator.ice.motion import HOUR_S, Floats, Rows
+from coordinator.scheduling.optimize.fleet import Fleet, distances_km
 from coordinator.scheduling.optimize.search import NONE
-from coordinator.scheduling.optimize.sorties import OPTION, REACH, Floats, Terms, tabulate
-from coordinator.scheduling.optimize.tuning import HOUR_S, Tuning
+from coordinator.scheduling.optimize.sorties import OPTION, REACH, Terms, tabulate
+from coordinator.scheduling.optimize.tuning import DOUBTFUL, SURE, Tuning, tuning_for
 from coordinator.scheduling.optimize.worth import Prospect
 from coordinator.scheduling.problem import Problem
 
-SURE_HORIZON_S = 96 * HOUR_S
-DOUBT_HORIZON_S = 30 * HOUR_S
-# Launch times: (step, until). They are whole multiples of the step, so that one plan's times are in the next one's.
-_SURE_STEPS_S = ((600, 24 * HOUR_S), (1200, 48 * HOUR_S), (2400, SURE_HORIZON_S))
-_DOUBT_STEPS_S = ((900, 3 * HOUR_S), (1800, 10 * HOUR_S), (3600, DOUBT_HORIZON_S))
-_LEAST_STEPS = 12  # before a deadline that is near
+_LEAST_STEPS = 12  # launch times before a deadline that is near
 _MAX_GROUPS = 8  # the nearest, for one floe
-_FIX_DELAY_S = 60.0  # from a fix's time until it has reached the plan
-_FIX_TRUST = 0.95  # that the next fix comes when it is due; each one that has not come halves it
 _KEEP_FADES_S = 6 * HOUR_S  # an order this far ahead is half as firm as one that is due
-_PRIORITY_DELAY_PER_S = 0.02 / HOUR_S
+_AFTER_FIX_S = 60.0  # from when a fix is due until a launch counts on it: time to withdraw the order if none comes
+# A doubtful floe is booked no further ahead than this, or than a while past its next fix.
+_DOUBTFUL_AHEAD_S = 20 * HOUR_S
+_PAST_FIX_S = 8 * HOUR_S
 
 FLOE = np.dtype(
     [
@@ -45,74 +41,68 @@ class Table(NamedTuple):
     options: Records
 
 
-def build_table(problem: Problem, fleet: Fleet, prospects: Sequence[Prospect], tuning: Tuning) -> Table:
+def build_table(problem: Problem, fleet: Fleet, prospects: Sequence[Prospect]) -> Table:
     now_s = problem.now_s
-    grids_s = {True: _grid_s(now_s, _SURE_STEPS_S), False: _grid_s(now_s, _DOUBT_STEPS_S)}
+    sure_grid_s, doubtful_grid_s = _grid_s(now_s, SURE), _grid_s(now_s, DOUBTFUL)
     numbers = {name: number for number, name in enumerate(fleet.names)}
     waiting = {b.floe: (numbers.get((b.station, b.vehicle), NONE), max(b.launch_s, now_s)) for b in problem.waiting}
     width = min(len(fleet.groups), _MAX_GROUPS)
     reaches = np.zeros((len(prospects), width), REACH)
     reaches["group"] = np.arange(width)
-    options = np.empty(len(prospects) * width * (len(grids_s[True]) + _LEAST_STEPS + 2), OPTION)
+    most_launches = max(len(sure_grid_s), len(doubtful_grid_s)) + _LEAST_STEPS + 2
+    options = np.empty(reaches.size * most_launches, OPTION)
     floes = np.zeros(len(prospects), FLOE)
     end = 0
     for number, prospect in enumerate(prospects):
         forecast = prospect.task.forecast
-        sure = forecast.spread is None
+        tuning = tuning_for(forecast)
         vehicle, kept_s = waiting.get(forecast.floe, (NONE, math.inf))
-        terms = _terms(now_s, prospect, kept_s, tuning)
+        kept_group = NONE if vehicle == NONE else int(fleet.vehicles["group"][vehicle])
+        terms = _terms(now_s, prospect, tuning, kept_group, kept_s)
         if width < len(fleet.groups):
-            reaches["group"][number] = _nearest_groups(fleet, forecast, now_s, terms.not_after_s, vehicle)
-        track_s, track_km = np.asarray(forecast.track.times_s, float), np.asarray(forecast.track.places_km, complex)
-        curves = prospect.worth, prospect.error
-        launches_s = _launches_s(grids_s[sure], terms)
-        end = tabulate(track_s, track_km, *curves, terms, launches_s, fleet.groups, options, end, reaches[number])
-        keep = tuning.sure_keep if sure else tuning.doubt_keep * prospect.worth[1, 0]
-        floes[number] = (number, number * width, 0, vehicle, NONE, keep / (1 + (kept_s - now_s) / _KEEP_FADES_S))
+            reaches["group"][number] = _nearest_groups(fleet, prospect, terms)
+        track = np.asarray(forecast.track.times_s, float), np.asarray(forecast.track.places_km, complex)
+        launches_s = _launches_s(sure_grid_s if tuning is SURE else doubtful_grid_s, terms)
+        end = tabulate(
+            *track, prospect.worth, prospect.error, terms, launches_s, fleet.groups, options, end, reaches[number]
+        )
+        keep_gain = tuning.keep_share * prospect.best_worth / (1 + (kept_s - now_s) / _KEEP_FADES_S)
+        floes[number] = (number, number * width, 0, vehicle, NONE, keep_gain)
 
-    kept_group = np.where(floes["kept_vehicle"] == NONE, NONE, fleet.vehicles["group"][floes["kept_vehicle"]])
-    floes["kept_option"] = np.where(reaches["group"] == kept_group[:, None], reaches["kept_option"], NONE).max(axis=1)
+    floes["kept_option"] = reaches["kept_option"].max(axis=1)
     floes["end_reach"] = floes["first_reach"] + (reaches["best_gain"] > 0).sum(axis=1)
     reaches = np.take_along_axis(reaches, np.argsort(-reaches["best_gain"], axis=1, kind="stable"), axis=1)
     return Table(floes[floes["end_reach"] > floes["first_reach"]], reaches.ravel(), options[:end])
 
 
-def next_fix(forecast: Forecast, now_s: float) -> tuple[float, float]:
-    """Return when a newer fix should be in hand, and the chance that it will."""
-    interval_s = forecast.fix_interval_s
-    if forecast.spread is None or not 0 < interval_s < math.inf:
-        return math.inf, 0.0
-    first_s = forecast.latest.time_s + _FIX_DELAY_S
-    overdue = max(now_s - first_s, 0.0) // interval_s
-    return first_s + (overdue + 1) * interval_s, _FIX_TRUST * 0.5**overdue
-
-
-def _terms(now_s: float, prospect: Prospect, kept_s: float, tuning: Tuning) -> Terms:
+def _terms(now_s: float, prospect: Prospect, tuning: Tuning, kept_group: int, kept_s: float) -> Terms:
     task, forecast = prospect.task, prospect.task.forecast
-    sure = forecast.spread is None
-    delay_per_s = (tuning.sure_delay_per_h if sure else tuning.doubt_delay_per_h) / HOUR_S
-    if not sure:
-        delay_per_s += tuning.doubt_wait * (0.3 - min(prospect.worth[1, 0], 0.6)) / HOUR_S
-    due_s, fix_trust = next_fix(forecast, now_s)
+    not_after_s = min(task.not_after_s, prospect.until_s)
+    ahead_s = max(now_s + _DOUBTFUL_AHEAD_S, prospect.fix_due_s + _PAST_FIX_S)
+    # Every field must have its stated type, or the kernel would be compiled once more.
     return Terms(
         radius_km=forecast.diameter_m / 2000,
-        not_before_s=float(task.not_before_s),
-        not_after_s=float(min(task.not_after_s, prospect.until_s)),
         now_s=float(now_s),
-        kept_s=float(kept_s),
-        cost_per_s=(tuning.sure_cost_per_h if sure else tuning.doubt_cost_per_h) / HOUR_S,
-        delay_per_s=_PRIORITY_DELAY_PER_S if task.priority else delay_per_s,
+        not_before_s=float(task.not_before_s),
+        last_launch_s=float(min(not_after_s, ahead_s)),
+        not_after_s=float(not_after_s),
+        cost_per_s=tuning.cost_per_s,
+        delay_per_s=float(prospect.delay_per_s),
+        hope=prospect.hope,
+        hope_until_s=float(forecast.deadline_s or 0),
         fix_s=float(forecast.latest.time_s),
-        next_fix_s=due_s + _FIX_DELAY_S,
+        next_fix_s=float(prospect.fix_due_s + _AFTER_FIX_S),
         fix_interval_s=float(forecast.fix_interval_s),
-        fix_trust=fix_trust,
-        retry_share=tuning.retry,
+        fix_trust=float(prospect.fix_trust),
+        kept_group=kept_group,
+        kept_s=float(kept_s),
+        stay_gain=tuning.stay_share * prospect.best_worth,
     )
 
 
-def _grid_s(now_s: float, steps_s: Sequence[tuple[int, float]]) -> Floats:
+def _grid_s(now_s: float, tuning: Tuning) -> Floats:
     parts, from_s = [np.array([now_s], float)], now_s
-    for step_s, lead_s in steps_s:
+    for step_s, lead_s in tuning.steps_s:
         parts.append(np.arange(from_s // step_s + 1, (now_s + lead_s) // step_s + 1) * step_s)
         from_s = now_s + lead_s
     return np.concatenate(parts)
@@ -127,11 +117,10 @@ def _launches_s(grid_s: Floats, terms: Terms) -> Floats:
     return launches_s
 
 
-def _nearest_groups(fleet: Fleet, forecast: Forecast, now_s: float, until_s: float, kept_vehicle: int) -> Floats:
-    start_km = forecast.track.at(now_s)
-    course_km = forecast.track.at(min(until_s, now_s + SURE_HORIZON_S)) - start_km + 1e-9
-    offset_km = fleet.groups["place_km"] - start_km
-    distance_km = abs(offset_km - course_km * (offset_km / course_km).real.clip(0, 1))
-    if kept_vehicle != NONE:
-        distance_km[fleet.vehicles["group"][kept_vehicle]] = -1
-    return np.argsort(distance_km, kind="stable")[:_MAX_GROUPS]
+def _nearest_groups(fleet: Fleet, prospect: Prospect, terms: Terms) -> Rows:
+    track = prospect.task.forecast.track
+    until_s = min(terms.last_launch_s, terms.now_s + SURE.horizon_s)
+    away_km = distances_km(fleet.groups, track.at(terms.now_s), track.at(until_s))
+    if terms.kept_group != NONE:
+        away_km[terms.kept_group] = -1
+    return np.argsort(away_km, kind="stable")[:_MAX_GROUPS]
