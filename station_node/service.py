@@ -7,6 +7,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from protocol import codec
+from protocol.certificate import days_left
 from protocol.clock import SiteClock
 from protocol.link import new_boot_id
 from protocol.messages import State
@@ -14,7 +15,6 @@ from protocol.mqtt import Bus, certificate_path, station_identity
 from protocol.site import MQTT_PORT, Site, Station
 from protocol.supervision import Supervisor
 from protocol.topics import Topics
-from protocol.certificate import days_left
 from station_node.core.dock import Boot, Dock, Output
 from station_node.core.memory import Memory
 from station_node.core.timekeeping import Now

@@ -130,7 +130,7 @@ class Actions:
                 if record.booking is None and not self._holders(floe):
                     raise RefusedError(f"no sortie is waiting for {floe}")
                 floes.amend(floe, cancelled_by=author)
-                self._floes.abandon(floe, f"{author} cancelled its sortie", now_s, alarm=False)
+                self._floes.give_up_cancelled(floe, now_s)
                 return f"Cancel the sortie to {floe}"
             case Restore():
                 if not record.dismissed and record.cancelled_by is None:

@@ -28,6 +28,8 @@ from protocol.site import Site
 # A launch or a vehicle this far from the plan calls for a new one.
 TOLERANCE_S = 300.0
 TIDY_EVERY_S = 600.0
+# Two coordinators that climb above the same epoch must not land on the same one, or they would share order ids.
+EPOCH_SPREAD = 2**16
 
 
 class SupersededError(FatalError):
@@ -57,6 +59,7 @@ class Dispatcher:
         self._site = site
         self.ledger = ledger
         ledger.amend_site(epoch=max(ledger.site.epoch + 1, least_epoch))
+        self._epoch_step = 1 + (least_epoch - 1) % EPOCH_SPREAD
         self._late_s = TOLERANCE_S + latency_s
         self.alarms = Alarms(ledger)
         self.floes = Floes(site, ledger, self.alarms, seed)
@@ -69,8 +72,7 @@ class Dispatcher:
         self._posed: Problem | None = None
         self._planned_s = self._tidied_s = now_s
         self._under_way = self._orders.under_way()
-        self.floes.add_fixes(fixes, now_s)
-        self.floes.refresh(now_s)
+        self.floes.resume(fixes, now_s)
 
     def add_fixes(self, fixes: Sequence[Fix], now_s: float, author: str | None = None) -> int:
         """Return how many of them were new. An author marks them as entered by a person."""
@@ -93,15 +95,15 @@ class Dispatcher:
         if previous is not None and (state.epoch, state.revision) <= (previous.epoch, previous.revision):
             return
         self._hold_office(state)
-        returning = not self._fleet.answers(state.station)
+        answered = self._fleet.answers(state.station)
         self._fleet.hear(state, now_s, mono_s)
-        news = self._reports.take(state, previous, returning, now_s)
+        turned = self._fleet.answers(state.station) != answered
+        news = self._reports.take(state, previous, turned and not answered, now_s)
         self._actions.confirm(state)
         worse, better = self._fleet.surprise(state.station, now_s, news.launched)
-        returned = returning and self._fleet.answers(state.station)
         self._planning.fleet_improved |= better
-        self._replan |= news.replan or worse or better or returned
-        self._orders_moved |= news.orders_moved or returned
+        self._replan |= news.replan or worse or better or turned
+        self._orders_moved |= news.orders_moved or turned
 
     def act(self, action: Action, author: str, now_s: float) -> ActionRecord:
         """Raises RefusedError."""
@@ -162,7 +164,7 @@ class Dispatcher:
             record = self.ledger.stations[link.station.name]
             if record.state is None or record.heard_s is None:
                 continue
-            link.sent_mono_s = mono_s
+            link.note_sent(self.ledger.site.epoch, mono_s)
             plans.append(
                 Plan(
                     station=link.station.name,
@@ -190,7 +192,7 @@ class Dispatcher:
         if state.plan_epoch > epoch:
             if link.obeyed:
                 raise SupersededError(f"superseded: dock {state.station} now takes its plans from a newer coordinator")
-            self.ledger.amend_site(epoch=state.plan_epoch + 1)
+            self.ledger.amend_site(epoch=state.plan_epoch + self._epoch_step)
             for name, other in self._fleet.links.items():
                 other.obeyed = False
                 self._fleet.touch(name)

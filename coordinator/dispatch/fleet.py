@@ -38,6 +38,22 @@ class Link:
     sent_mono_s: float = -math.inf
     stored_s: float = -math.inf
     alarms: set[tuple[AlarmKind, str]] = field(default_factory=set)
+    # A line can fail one way: a deaf station is heard, but goes on ignoring a plan that is sent again and again.
+    deaf: bool = False
+    awaited: PlanStamp | None = None
+    ignored_mono_s: float = math.inf  # when it was first heard without the awaited plan
+    repeated_mono_s: float = -math.inf
+
+    def note_sent(self, epoch: int, mono_s: float) -> None:
+        self.sent_mono_s = self.repeated_mono_s = mono_s
+        self.awaited = self.awaited or (epoch, self.revision)
+
+    def judge_hearing(self, state: State, fresh_start: bool, patience_s: float, mono_s: float) -> None:
+        if fresh_start or self.awaited is None or (state.plan_epoch, state.plan_revision) >= self.awaited:
+            self.awaited, self.ignored_mono_s = None, math.inf
+        else:
+            self.ignored_mono_s = min(self.ignored_mono_s, mono_s)
+        self.deaf = self.repeated_mono_s - self.ignored_mono_s > patience_s
 
 
 class Fleet:
@@ -57,7 +73,7 @@ class Fleet:
             alarms.set("dock", name, None, now_s)
         for name, link in self.links.items():
             record = ledger.stations.setdefault(name, StationRecord())
-            link.alarms = set(_causes(record.state)) if record.state else set()
+            link.alarms = {("dock", name), *(_causes(record.state) if record.state else ())}
 
     def touch(self, station: str) -> PlanStamp:
         """Note that a station's plan has changed, and return the first stamp that will carry the change."""
@@ -69,6 +85,9 @@ class Fleet:
     def hear(self, state: State, now_s: float, mono_s: float) -> None:
         link, record = self.links[state.station], self._ledger.stations[state.station]
         link.heard, link.heard_mono_s = True, mono_s
+        restarted = record.state is None or record.state.epoch != state.epoch
+        fresh_start = restarted or record.silent or _cannot_store(state)
+        link.judge_hearing(state, fresh_start, self._site.links.silent_after_s, mono_s)
         orders = tuple(msgspec.structs.replace(status, waiting=None) for status in state.orders)
         slim = msgspec.structs.replace(state, orders=orders)
         newer = msgspec.structs.replace(record, state=slim, heard_s=now_s, silent=False)
@@ -81,6 +100,8 @@ class Fleet:
             self._ledger.log(now_s, "dock", state.station, f"Dock {state.station} is heard again")
             self._alarms.set("dock", state.station, None, now_s)
         causes = _causes(state)
+        if link.deaf:
+            causes["dock", state.station] = f"Dock {state.station} is heard, but takes no plans"
         for kind, subject in sorted(link.alarms | causes.keys()):
             self._alarms.set(kind, subject, causes.get((kind, subject)), now_s)
         link.alarms = set(causes)
@@ -107,7 +128,7 @@ class Fleet:
         record = self._ledger.stations.get(station)
         if record is None or record.state is None or record.silent or not self.links[station].heard:
             return False
-        return all(trouble.kind != "storage" for trouble in record.state.troubles)
+        return not (self.links[station].deaf or _cannot_store(record.state))
 
     def expects_back(self, station: str, vehicle: str) -> bool:
         record = self._ledger.stations.get(station)
@@ -165,6 +186,8 @@ class Fleet:
             return Dock(station.name, station.place_km, (), "it is out of service")
         if record.silent or record.state is None:
             return Dock(station.name, station.place_km, (), "it is silent")
+        if self.links[station.name].deaf:
+            return Dock(station.name, station.place_km, (), "it takes no plans")
         if record.state.holding:
             return Dock(station.name, station.place_km, (), "it holds its launches, for trouble with its clock or disk")
         statuses = {status.name: status for status in record.state.vehicles}
@@ -185,6 +208,10 @@ class Fleet:
         reported = Slot(status.name, _measured(self._specs[status.name], status), status.ready_s, status.ready_kwh)
         ready_s = max(status.ready_s, now_s, self._rests.get(status.name, (-math.inf, 0.0))[0])
         return Slot(status.name, reported.spec, ready_s, _level_kwh(reported, ready_s))
+
+
+def _cannot_store(state: State) -> bool:
+    return any(trouble.kind == "storage" for trouble in state.troubles)
 
 
 def _level_kwh(slot: Slot, time_s: float) -> float:

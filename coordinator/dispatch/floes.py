@@ -21,6 +21,7 @@ ARRIVALS_KEPT = 200
 # A fix from a feed whose clock runs a little fast waits for its time.
 MAX_EARLY_S = 24 * 3600.0
 MAX_EARLY_FIXES = 100_000
+COMPLAIN_EVERY_S = 3600.0
 OLD_FIX_S = 3600.0
 # How long a floe is remembered that only a station has spoken of.
 UNTRACKED_KEPT_S = 7 * 24 * 3600.0
@@ -39,9 +40,24 @@ class Floes:
         self._arrived: set[str] = set()
         self._early: list[tuple[float, int, Fix]] = []
         self._early_order = itertools.count()
+        self._complain_again_s = -math.inf
+
+    def resume(self, fixes: Iterable[Fix], now_s: float) -> None:
+        """Take the journal's fixes, which may not reach back to when a floe became known or breached."""
+        self._track(fixes, now_s)
+        for name, record in self._table.items():
+            self.tracker.restore(name, record.since_s, record.breached_s)
+        self.expire(now_s)
+        self.refresh(now_s)
 
     def add_fixes(self, fixes: Iterable[Fix], now_s: float) -> list[Fix]:
         """Return the fixes worth storing."""
+        new = self._track(fixes, now_s)
+        if any(fix.time_s < now_s - OLD_FIX_S for fix in new):
+            self.expire(now_s)  # a file that is read again must not bring back floes that have long passed
+        return new
+
+    def _track(self, fixes: Iterable[Fix], now_s: float) -> list[Fix]:
         present, early, refused = [], [], 0
         for fix in fixes:
             if fix.time_s <= now_s:
@@ -51,12 +67,10 @@ class Floes:
                 early.append(fix)
             else:
                 refused += 1
-        if refused:
+        if refused and now_s >= self._complain_again_s:
+            self._complain_again_s = now_s + COMPLAIN_EVERY_S
             self._ledger.log(now_s, "feed", "", f"Dropped {refused} fixes dated too far ahead; check the feed's clock")
-        new = self.tracker.add(present) if present else []
-        if any(fix.time_s < now_s - OLD_FIX_S for fix in new):
-            self.expire(now_s)  # a file that is read again must not bring back floes that have long passed
-        return new + early
+        return (self.tracker.add(present) if present else []) + early
 
     @property
     def next_fix_s(self) -> float:
@@ -76,6 +90,8 @@ class Floes:
         replan = False
         for forecast in changed:
             record = self.record(forecast.floe, now_s)
+            if forecast.breached and record.breached_s is None:
+                self._table.amend(forecast.floe, breached_s=forecast.deadline_s)
             if forecast.deadline_s is not None and not forecast.breached and forecast.floe not in self._arrived:
                 self._arrived.add(forecast.floe)
                 self.arrivals.append(forecast)
@@ -121,6 +137,9 @@ class Floes:
             when = "" if deadline_s is None else f", due {format_minute(deadline_s)}"
             self._alarms.set("abandoned", floe, f"No scan for {floe}{when}", now_s)
 
+    def give_up_cancelled(self, floe: str, now_s: float) -> None:
+        self.abandon(floe, f"{self._table[floe].cancelled_by} cancelled its sortie", now_s, alarm=False)
+
     def set_back(self, floe: str, cause: str, now_s: float) -> None:
         """Record why an order or sortie came to nothing, and offer the floe again."""
         if self.record(floe, now_s).setback != cause:
@@ -141,8 +160,9 @@ class Floes:
 
     def expire(self, now_s: float) -> None:
         gone = set(self.tracker.expire(now_s))
+        known = self.tracker.forecasts(now_s)
         for name, record in list(self._table.items()):
-            if name in gone or (name not in self.forecasts and now_s > record.since_s + UNTRACKED_KEPT_S):
+            if name in gone or (name not in known and now_s > record.since_s + UNTRACKED_KEPT_S):
                 self._table.drop(name)
                 self._arrived.discard(name)
                 self.offered.discard(name)
@@ -152,12 +172,14 @@ class Floes:
             self.forecasts = {name: forecast for name, forecast in self.forecasts.items() if name not in gone}
 
     def close_overdue(self, under_way: set[str], now_s: float) -> None:
-        """Give a reason to each threat that has run out of time without one."""
+        """Give a reason to each threat that will get no other try, and has none."""
         for name, forecast in self.forecasts.items():
             record = self._table[name]
             if record.abandoned or record.scan or record.dismissed or name in under_way:
                 continue
-            if forecast.deadline_s is not None and forecast.deadline_s < now_s and not self.wants_scan(name, now_s):
+            if record.cancelled_by is not None:  # the cancellation crossed a launch, which then came to nothing
+                self.give_up_cancelled(name, now_s)
+            elif forecast.deadline_s is not None and forecast.deadline_s < now_s and not self.wants_scan(name, now_s):
                 self.abandon(name, _why_it_came_unscanned(record), now_s)
 
 

@@ -60,6 +60,8 @@ class Planning:
             if room != Room():
                 rooms[name] = room
             news = self.fleet_improved or name in self._floes.offered or room != self._rooms.get(name, Room())
+            # A threat with neither a booking nor a reason has never been weighed as it now stands.
+            news = news or (forecast.deadline_s is not None and not record.abandoned)
             tasks.append(Task(forecast, booking is None and news, room.from_s, room.until_s, record.priority))
             self._before[name] = booking, self._ledger.floes[name].setback
             if booking is not None:
@@ -99,7 +101,8 @@ class Planning:
                 self._floes.book(name, None, now_s)
             else:
                 self._floes.abandon(name, record.abandoned or "no vehicle is free to scan it in time", now_s, alarm)
-        self.review_s = schedule.review_s if schedule.review_s > problem.now_s else math.inf
+        if schedule.review_s > problem.now_s:
+            self.review_s = min(self.review_s, schedule.review_s)
         if self._rooms:
             self.review_s = min(self.review_s, now_s + LEASE_REVIEW_S)
 

@@ -32,6 +32,7 @@ class FloeRecord(Struct, frozen=True, kw_only=True):
     priority: bool = False
     dismissed: bool = False
     cancelled_by: str | None = None  # it is not planned again until the ice watch restores it
+    breached_s: float | None = None  # outlives the fixes that showed it
 
 
 class OrderRecord(Struct, frozen=True, kw_only=True):

@@ -21,6 +21,7 @@ class News:
     """What one state meant for the plan."""
 
     launched: set[str] = field(default_factory=set)  # vehicles that left as planned
+    failed: set[str] = field(default_factory=set)  # vehicles that refused or aborted, however many orders
     replan: bool = False
     orders_moved: bool = False
 
@@ -49,11 +50,13 @@ class Reports:
         for status in state.orders:
             if status.id not in finished and status.id not in self._ledger.sorties:
                 self._take_status(state.station, status, news, now_s)
-        amnesia = previous is not None and state.epoch > previous.epoch and state.plan_epoch == 0
+        restarted = previous is not None and state.epoch > previous.epoch
         for record in [record for record in self._ledger.orders.values() if record.station == state.station]:
-            self._settle(record, state, record.order.id in listed, amnesia, news, now_s)
+            self._settle(record, state, record.order.id in listed, restarted, news, now_s)
             if returning and record.order.id in self._ledger.orders:
                 self._rebook(self._ledger.orders[record.order.id], now_s)
+        for vehicle in news.failed:
+            self._fleet.rest(vehicle, now_s)
         return news
 
     def _take_result(self, station: str, result: Result, status: OrderStatus | None, news: News, now_s: float) -> None:
@@ -68,7 +71,7 @@ class Reports:
         news.orders_moved = True
         news.replan = news.replan or booking is not None or result.outcome != "scanned"
         if result.outcome == "aborted":
-            self._fleet.rest(result.vehicle, now_s)
+            news.failed.add(result.vehicle)
         else:
             self._fleet.trust(result.vehicle)
         if result.outcome == "scanned":
@@ -92,7 +95,7 @@ class Reports:
                 if record.stage != "withdrawn":
                     if record.stage == "standing" and status.floe in self._ledger.floes:
                         self._ledger.floes.amend(status.floe, booking=None)
-                    self._fleet.rest(status.vehicle, now_s)
+                    news.failed.add(status.vehicle)
                     self._floes.set_back(status.floe, f"{station} refused the launch: {status.reason}", now_s)
                     news.replan = True
         elif record is None and status.waiting is not None:
@@ -164,10 +167,19 @@ class Reports:
         if record.stage == "standing" and self._ledger.floes[order.floe].booking is None:
             self._floes.book(order.floe, Booking(order.floe, record.station, order.vehicle, order.launch_from_s), now_s)
 
-    def _settle(self, record: OrderRecord, state: State, listed: bool, amnesia: bool, news: News, now_s: float) -> None:
+    def _settle(
+        self, record: OrderRecord, state: State, listed: bool, restarted: bool, news: News, now_s: float
+    ) -> None:
         order, applied = record.order, (state.plan_epoch, state.plan_revision) >= record.changed_in
+        amnesia = restarted and state.plan_epoch == 0
         may_have_flown = record.stage == "launched" or (amnesia and record.lease_from_s <= now_s + self._late_s)
-        if record.stage != "orphaned" and may_have_flown and not listed:
+        if record.stage == "launched" and not listed and not restarted:
+            # A node lets go of a launch with no result only once it is certain that the vehicle never left.
+            self._orders.drop(order.id)
+            self._floes.set_back(order.floe, f"{order.vehicle} did not take its mission", now_s)
+            news.failed.add(order.vehicle)
+            news.orders_moved = news.replan = True
+        elif record.stage != "orphaned" and may_have_flown and not listed:
             # A vehicle may be out there, so the lease must run its course.
             self._ledger.orders.amend(order.id, stage="orphaned", changed_in=self._fleet.touch(record.station))
             if order.floe in self._ledger.floes:

@@ -54,8 +54,12 @@ class Convergence:
                 yield f"the {alarm.kind} alarm of {alarm.subject} stands"
 
     def _of_lost_dock(self, dock, ledger):
-        if any(record.booking and record.booking.station == dock.name for record in ledger.floes.values()):
-            yield f"{dock.name} is out of reach, and is still counted on"
+        # While it is still heard, it can be trusted with the orders that it already holds.
+        held = () if self._world.network.is_cut(dock.name, "up") else dock.node.disk.plan.orders
+        booked = {name for name, floe in ledger.floes.items() if floe.booking and floe.booking.station == dock.name}
+        for order_id, record in ledger.orders.items():
+            if record.order.floe in booked and record.stage == "standing" and record.order not in held:
+                yield f"{dock.name} is out of reach, and is counted on for {order_id}"
 
     def _of_dock(self, dock, ledger):
         record = ledger.stations[dock.name]

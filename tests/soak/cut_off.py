@@ -44,7 +44,7 @@ class CutOffWatch:
             for fault in vehicle.fault_list
         )
         sound = node.core and not node.full_spells and not node.clock_error_s and vehicle.dock.disturbed_s < since_s
-        return sound and not faulted and not vehicle.networked
+        return sound and node.clock_vouched and not faulted and not vehicle.networked
 
     def _can_fly(self, vehicle, order):
         now_s, spec, memory = self._timeline.site_s, vehicle.spec, vehicle.memory

@@ -55,6 +55,8 @@ class Node:
         self.clock_error_s = 0.0
         self.clock_slack_s = 0.0  # the largest error so far that is within the tolerance
         self.clock_in_doubt = False  # it came up wrong, and no quick exchange with the coordinator has shown that
+        self.clock_vouched = True  # it has never been wrong, or has been checked since its last step or start
+        self._clock_was_wrong = False
         self.retired = False
         self._world, self._timeline, self._dock = world, world.timeline, dock
         self._machine_started_s = -100.0
@@ -68,6 +70,8 @@ class Node:
     def set_clock(self, error_s):
         self._timeline.note(self._dock.name, f"clock is out by {error_s:.0f} s")
         self.clock_error_s = error_s
+        self._clock_was_wrong |= self.clock_is_wrong
+        self.clock_vouched = not self._clock_was_wrong
         if not self.clock_is_wrong:
             self.clock_slack_s = max(self.clock_slack_s, abs(error_s))
 
@@ -80,6 +84,7 @@ class Node:
         if reboot:
             self._machine_started_s = timeline.real_s
         self.clock_in_doubt, self._states_sent_s = self.clock_is_wrong, {}
+        self.clock_vouched = not self._clock_was_wrong
         wall_ms = int((START_S + timeline.real_s + self.clock_error_s / timeline.speed) * 1000)
         boot = Boot(wall_ms, timeline.chance.randint(1, 2**32 - 1), f"machine {self._machine_started_s}")
         self.core = Dock(self._world.site, self._dock.station, self.disk, boot, self._now())
@@ -118,11 +123,12 @@ class Node:
                 self._dock.other_node, self.retired = None, True
             self._timeline.after(RESTART_S, self.start)
             return
-        if self.clock_in_doubt:
+        if not self.clock_vouched:
             plan = decode(payload, Plan)
             sent_s = self._states_sent_s.get((plan.heard_epoch, plan.heard_sent_s), -math.inf)
             quick = self._timeline.site_s - sent_s < self._world.site.clock.tolerance_s / 2
-            self.clock_in_doubt = not (quick and plan.epoch >= self.disk.plan.epoch)
+            if quick and plan.epoch >= self.disk.plan.epoch:
+                self.clock_vouched, self.clock_in_doubt = True, False
         self.step()
 
     def step(self):

@@ -99,6 +99,7 @@ class Scenario:
     mishaps: list[Mishap]
     vehicle_faults: list[Fault]
     lasting_cut: tuple[float, tuple[str, ...]] | None  # from when, and which ways, the first dock is cut off for good
+    end_s: float = END_S
 
 
 def make_scenario(seed):

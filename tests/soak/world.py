@@ -2,7 +2,7 @@
 
 import math
 import tempfile
-from contextlib import ExitStack
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from coordinator.dispatch import actions
@@ -15,7 +15,7 @@ from tests.soak.cut_off import CutOffWatch
 from tests.soak.dock_host import DockHost, Node
 from tests.soak.network import BROKER, COORDINATOR, Network
 from tests.soak.promises import Promises
-from tests.soak.scenario import CUT_WAYS, END_S, FAULTS_END_S, HEARTBEAT_SITE_S, START_S, make_scenario
+from tests.soak.scenario import CUT_WAYS, FAULTS_END_S, HEARTBEAT_SITE_S, START_S, make_scenario
 from tests.soak.timeline import Timeline, hours
 
 _MOST_SAVE_RETRIES = 300
@@ -24,17 +24,24 @@ _MEMORY_FOLDER = Path("/dev/shm")
 
 def run_seed(seed, trace=None):
     """Return the counts of what the seed exercised. Raises BrokenPromiseError, or whatever a core raises."""
-    with ExitStack() as stack:
-        parent = _MEMORY_FOLDER if _MEMORY_FOLDER.is_dir() else None
-        world = World(seed, Path(stack.enter_context(tempfile.TemporaryDirectory(dir=parent))), trace)
-        stack.callback(world.close)
+    with open_world(make_scenario(seed), seed, trace) as world:
         world.run()
     return world.timeline.counts
 
 
+@contextmanager
+def open_world(scenario, seed, trace=None):
+    parent = _MEMORY_FOLDER if _MEMORY_FOLDER.is_dir() else None
+    with (
+        tempfile.TemporaryDirectory(dir=parent) as folder,
+        closing(World(scenario, seed, Path(folder), trace)) as world,
+    ):
+        yield world
+
+
 class World:
-    def __init__(self, seed, folder, trace):
-        self.scenario = make_scenario(seed)
+    def __init__(self, scenario, seed, folder, trace):
+        self.scenario = scenario
         self.site = self.scenario.site
         self.timeline = Timeline(seed, self.site.clock.speed, trace)
         self.network = Network(self.timeline)
@@ -61,12 +68,13 @@ class World:
         for mishap in scenario.mishaps:
             timeline.at(mishap.at_s, self._ambushes.append if mishap.ambush else self._befall, mishap)
         if scenario.lasting_cut:
-            timeline.at(scenario.lasting_cut[0], self._cut_for_good, scenario.lasting_cut[1])
+            from_s, ways = scenario.lasting_cut
+            timeline.at(from_s, self._cut_for_good, next(iter(self.docks.values())), ways)
         for fault in scenario.vehicle_faults:
             timeline.count(f"vehicle fault: {fault.name}", fault.vehicle, f"{hours(fault.at_s)}-{hours(fault.until_s)}")
         timeline.at(FAULTS_END_S, self._disarm)
         timeline.at(START_S + HEARTBEAT_SITE_S / 3, self._look)
-        timeline.run(END_S, self.promises.check_step)
+        timeline.run(scenario.end_s, self.promises.check_step)
         self.promises.check_journals()
 
     def close(self):
@@ -84,6 +92,11 @@ class World:
             mishap = self._ambushes.pop()
             mishap = mishap._replace(until_s=min(now_s + mishap.until_s - mishap.at_s, FAULTS_END_S))
             self.timeline.after(self._chance.choice((0, 0, 0.005)), self._befall, mishap, (dock, floe))
+
+    def destroy(self, dock):
+        """It never flies or speaks again, and what its vehicles bring home is lost."""
+        self._cut_for_good(dock, ("up", "down"))
+        self._switch_off(dock, dock.node)
 
     # The mishaps. Each is over by `until_s`.
 
@@ -247,8 +260,7 @@ class World:
         self.network.cuts.update(cuts)
         self.timeline.at(until_s, self._mend, client, cuts)
 
-    def _cut_for_good(self, ways):
-        dock = next(iter(self.docks.values()))
+    def _cut_for_good(self, dock, ways):
         self.timeline.count("docks cut off for good", dock.name, ways)
         self.network.cuts.update((dock.name, way) for way in ways)
         dock.cut_for_good = True

@@ -106,9 +106,10 @@ def test_of_two_copies_on_different_state_one_is_superseded_and_says_so(live_sit
     live = live_site(mosquitto, SITE, speed=SPEED).run()
     spare = live_site(mosquitto, SITE, speed=SPEED, feed_name="spare")
     spare.site_path.write_text(live.site_path.read_text().replace(f"= {live.console_port}\n", "= 0\n"))
-    for first, second in ((live.coordinator, spare.coordinator), (live.nodes["east"], spare.nodes["east"])):
+    pairs = (live.coordinator, spare.coordinator, 3), (live.nodes["east"], spare.nodes["east"], 1)
+    for first, second, status in pairs:
         second.start()
-        assert first.wait(120) == 1
+        assert first.wait(120) == status
         assert "superseded" in first.last_words()
         assert second.running
     live.send(floes("N1", "E1", time_s=live.clock.now_s()))
