@@ -38,16 +38,23 @@ ANSWER_WITHIN_S = 30
 
 
 @contextmanager
-def running_site(exact=False):
-    """Yield a `LiveSite` that is at work."""
+def mosquitto_site(text, **setup):
+    """Yield a `LiveSite` with Mosquitto up, and nothing else started."""
     program = find_mosquitto() or sys.exit("this benchmark needs Mosquitto (apt-get install mosquitto)")
     with ExitStack() as cleanup:
         folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
         group = cleanup.enter_context(ProcessGroup(folder))
         broker = LocalBroker.mosquitto(group, program, folder)
         broker.start()
-        live = LiveSite(group, folder, broker, site_text(STATIONS, exact, "[links]"), speed=1)
+        live = LiveSite(group, folder, broker, text, **setup)
         cleanup.callback(live.feed.stop)
+        yield live
+
+
+@contextmanager
+def running_site(exact=False):
+    """Yield a `LiveSite` that is at work."""
+    with mosquitto_site(site_text(STATIONS, exact, "[links]"), speed=1) as live:
         live.run()
         chance = random.Random(0)
         live.send(ice_text(*(_floe(f"standing-{n}", live, chance) for n in range(STANDING_FLOES))))

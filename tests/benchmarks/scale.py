@@ -9,10 +9,8 @@ import math
 import queue
 import random
 import sys
-import tempfile
 import time
 from contextlib import ExitStack, suppress
-from pathlib import Path
 
 import psutil
 
@@ -20,14 +18,13 @@ from coordinator.ice.readers import read_bytes
 from coordinator.study.ideal_station import IdealStation
 from coordinator.study.score import Score
 from coordinator.study.truth import true_floes
-from firmware_sim.bench.broker import LocalBroker, find_mosquitto
-from firmware_sim.bench.processes import ProcessGroup
 from protocol.codec import decode, encode
 from protocol.messages import Plan
 from protocol.mqtt import Bus
 from protocol.topics import ANY, Topics
+from tests.benchmarks.latency import mosquitto_site
 from tests.support import HOUR_S, site_text
-from tests.system.live import START_S, LiveSite, ice_text
+from tests.system.live import START_S, ice_text
 
 STATIONS = 100
 VEHICLES_PER_STATION = 4
@@ -84,14 +81,8 @@ class _Stations:
 
 
 def main():
-    program = find_mosquitto() or sys.exit("this benchmark needs Mosquitto (apt-get install mosquitto)")
     with ExitStack() as cleanup:
-        folder = Path(cleanup.enter_context(tempfile.TemporaryDirectory()))
-        group = cleanup.enter_context(ProcessGroup(folder))
-        broker = LocalBroker.mosquitto(group, program, folder)
-        broker.start()
-        live = LiveSite(group, folder, broker, site_text(_stations(), extra="[links]"), speed=SPEED)
-        cleanup.callback(live.feed.stop)
+        live = cleanup.enter_context(mosquitto_site(site_text(_stations(), extra="[links]"), speed=SPEED))
         ice = _ice(10 * SHORT_RUN_S)
         floes = true_floes(live.site, read_bytes(live.site, ice.encode(), "ice").fixes)
         stations = _Stations(live, floes)

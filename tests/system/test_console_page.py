@@ -46,7 +46,7 @@ def row(page, floe):
 def test_a_floe_is_entered_held_flown_scanned_and_looked_back_on(live_site, embedded_broker, page):
     live = live_site(embedded_broker, SITE, speed=3000).run()
     page.goto(live.console_url)
-    expect(page.locator("#verdict-cover")).to_contain_text("No threat is given up")
+    expect(page.locator("#verdict-cover")).to_contain_text("No ice is known")
     page.get_by_label("On watch").fill("night watch")
 
     live.nodes["east"].send_signal(signal.SIGSTOP)

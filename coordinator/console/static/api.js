@@ -8,7 +8,7 @@ const BASE = new URL("api/v1/", location.origin + location.pathname);
 export async function request(path, options = {}) {
   const response = await fetch(new URL(path, BASE), options);
   const body = await response.json();
-  if (!response.ok) throw new Error(body.error ?? response.statusText);
+  if (!response.ok) throw Object.assign(new Error(body.error ?? response.statusText), { status: response.status });
   return body;
 }
 
@@ -29,7 +29,7 @@ export async function follow(onPicture, onFailure) {
     try {
       picture = await request(`picture?since=${token}`, { signal: AbortSignal.timeout(POLL_LIMIT_MS) });
     } catch (error) {
-      onFailure(error.name === "Error" ? error.message : "no link to the coordinator");
+      onFailure(error.status ? error.message : "no link to the coordinator");
       await new Promise((resume) => setTimeout(resume, RETRY_MS));
       continue;
     }

@@ -1,7 +1,7 @@
 // The threat board, and the details of the floe that is picked.
 
 import { byId, h, render } from "./dom.js";
-import { STATES, arrival, chance, className, comesLate, dayAndTime, ms, relative, span, width } from "./words.js";
+import { STATES, arrival, chance, className, dayAndTime, doubt, ms, relative, span, width } from "./words.js";
 
 const MAX_ROWS = 120;
 const LAST_THREAT_URGENCY = 4;
@@ -19,7 +19,7 @@ export function drawBoard(picture, nowMs, controls) {
       h("tbody", null, shown.map((floe) => [row(floe, nowMs, controls), floe.name === controls.picked && details(floe, picture, nowMs, controls)]))),
     !shown.length && h("p", { key: "none", class: "empty" }, needle ? "No floe has that name." : "No known floe threatens the platform."),
     wanted.length > shown.length && h("p", { key: "cut", class: "empty" }, `${wanted.length - shown.length} less urgent floes follow. Find one by name, or pick it on the map.`),
-    !needle && others > 0 && h("p", { key: "others", class: "empty" }, `Forecast to pass clear, or dismissed: ${others}. Tick “All floes” to list them.`),
+    !needle && others > 0 && h("p", { key: "others", class: "empty" }, `Passing clear, gone by or dismissed: ${others}. Tick “All floes” to list them.`),
   ]);
 }
 
@@ -30,7 +30,7 @@ function row(floe, nowMs, { picked, pick }) {
   return h("tr", { key: `floe ${floe.name}`, class: classes, "data-state": floe.state, onclick: () => pick(isPicked ? null : floe.name) },
     h("td", { class: "tight" }, h("span", { class: `state ${className(floe.state)}` }, `${sign} ${word}`),
       floe.scan && h("span", { class: "soft" }, `keel ${floe.scan.deepest_keel_m.toFixed(1)} m`),
-      comesLate(floe, nowMs) && h("span", { class: "soft bad" }, "! home too late")),
+      doubt(floe, nowMs) && h("span", { class: "soft bad" }, `! ${doubt(floe, nowMs)}`)),
     h("td", { class: "floe-name" }, h("button", { type: "button", class: "name", "aria-expanded": String(isPicked) }, floe.name),
       h("span", { class: "soft" }, width(floe.diameter_m), floe.priority && " ★ priority"),
       floe.stale && h("span", { class: "soft warn" }, `! unseen ${span(nowMs - ms(floe.last_fix))}`)),

@@ -23,7 +23,7 @@ export function drawFleet(picture, nowMs, controls) {
     h("thead", null, h("tr", null, ["Vehicle", "Phase", "Battery", "Can launch"].map((heading) => h("th", { scope: "col" }, heading)),
       h("th", { class: "lane-cell" }, h("div", { class: "lane" }, ticks)), h("th", { scope: "col" }, "Service"))),
     picture.docks.map((dock) => h("tbody", { key: dock.name },
-      dockRow(dock, nowMs, controls),
+      dockRow(dock, picture.actions.filter((action) => action.pending_at.includes(dock.name)), nowMs, controls),
       dock.vehicles.map((vehicle) => vehicleRow(dock, vehicle, sorties.get(vehicle.name) ?? [], nowMs, controls)))))]);
 }
 
@@ -36,13 +36,15 @@ function serviceButton(name, inService, action, { mayAct, act }) {
   return h("td", null, h("button", { type: "button", class: "small", disabled: !mayAct, "aria-label": `${label} ${name}`, onclick }, label));
 }
 
-function dockRow(dock, nowMs, controls) {
-  const link = { up: "✓ Link up", silent: "✕ SILENT", unheard: "? Never heard" }[dock.link];
+function dockRow(dock, pending, nowMs, controls) {
+  const link = { up: "✓ Link up", silent: "✕ SILENT", unheard: dock.heard ? "? Not heard since the restart" : "? Never heard" }[dock.link];
   return h("tr", { class: "dock" },
     h("th", { colspan: 5, scope: "rowgroup" }, `Dock ${dock.name}`,
       h("span", { class: dock.link === "up" ? "good" : "bad" }, link),
-      dock.heard && h("span", { class: "soft" }, `last heard ${relative(Math.min(ms(dock.heard), nowMs - 1), nowMs)}`),
+      // The journal does not keep every heartbeat.
+      dock.heard && !(controls.past && dock.link === "up") && h("span", { class: "soft" }, `last heard ${relative(Math.min(ms(dock.heard), nowMs - 1), nowMs)}`),
       !dock.in_service && h("span", { class: "bad" }, "Out of service"),
+      pending.length > 0 && h("span", { class: "warn" }, `… Pending: ${pending[0].text}${pending.length > 1 ? ` and ${pending.length - 1} more` : ""}`),
       dock.troubles.map((trouble) => h("span", { class: "bad" }, `! ${trouble}`))),
     serviceButton(`dock ${dock.name}`, dock.in_service, { station: dock.name }, controls));
 }
@@ -54,6 +56,7 @@ function vehicleRow(dock, vehicle, sorties, nowMs, controls) {
   const charge = OUT.includes(vehicle.phase) ? "at launch" : vehicle.phase === "charging" && `+${vehicle.charge_w} W`;
   let ready = !vehicle.ready || ms(vehicle.ready) <= nowMs ? "now" : relative(ms(vehicle.ready), nowMs);
   if (vehicle.phase === "away") ready = ready === "now" ? "once home" : `${ready} (est.)`;
+  if (dock.holding || controls.hold) ready = "held";
   if (!known || tone === "bad") ready = "unknown";
   if (!vehicle.in_service || !dock.in_service) ready = h("span", { class: "bad" }, "Out of service");
   return h("tr", { key: vehicle.name },
@@ -67,7 +70,8 @@ function vehicleRow(dock, vehicle, sorties, nowMs, controls) {
 }
 
 function bar(sortie, nowMs) {
-  const [from, until] = [sortie.launch, sortie.back ?? sortie.launch].map((time) => Math.max(0, percent(ms(time) - nowMs)));
+  const backMs = Math.max(ms(sortie.back ?? sortie.launch), sortie.stage === "under way" ? nowMs : -Infinity);
+  const [from, until] = [ms(sortie.launch), backMs].map((timeMs) => Math.max(0, percent(timeMs - nowMs)));
   const title = `${sortie.floe}: ${sortie.stage}, launch ${dayAndTime(ms(sortie.launch))} UTC`;
   const style = `left:${from.toFixed(1)}%;width:${Math.max(until - from, 1).toFixed(1)}%`;
   return until > 0 && from < 100 && h("i", { class: className(sortie.stage), style, title }, `${SIGNS[sortie.stage]}${sortie.floe}`);

@@ -17,11 +17,12 @@ export function toast(text, failed = false) {
 export async function act(action, warning, label) {
   if (warning && !(await confirmed(warning, label))) return;
   const answer = await send("actions", action);
-  if (answer) toast(answer.pending_at.length ? `${answer.text}: sent to ${answer.pending_at.join(", ")}` : `${answer.text}: done`);
+  if (answer) toast(answer.pending_at.length ? `${answer.text}: pending at ${answer.pending_at.join(", ")}` : `${answer.text}: done`);
 }
 
 export function listenToForms() {
   byId("author").value = localStorage.getItem("author") ?? "";
+  byId("toast").onclick = () => toast("");
   byId("author").onchange = () => localStorage.setItem("author", byId("author").value);
   const showPlaceFields = () => {
     for (const kind of ["polar", "globe"]) {
@@ -34,10 +35,11 @@ export function listenToForms() {
     byId(id).onsubmit = async (event) => {
       event.preventDefault();
       const fields = new FormData(event.target);
+      toast("Sending…");
       const answer = await send(path(fields), body(fields));
       if (!answer) return;
       const skipped = answer.skipped ? `; ${count(answer.skipped, "row")} skipped` : "";
-      toast([`${count(answer.fixes, "sighting")} read, ${answer.new} new${skipped}`, ...answer.warnings.slice(0, 4)].join("\n"), answer.skipped > 0);
+      toast([`${count(answer.fixes, "sighting")} read, ${answer.new} new${skipped}`, ...answer.warnings.slice(0, 4)].join("\n"), answer.skipped > 0 || !answer.new || answer.warnings.length > 0);
       event.target.reset();
       showPlaceFields();
     };
@@ -51,7 +53,8 @@ async function send(path, body) {
   try {
     return await post(path, body, byId("author").value);
   } catch (error) {
-    toast(error.name === "Error" ? `Not done: ${error.message}` : "No answer from the coordinator: check the log before you rely on this.", true);
+    const unsure = `Not confirmed: ${error.status ? error.message : "no answer from the coordinator"}. Check the log before you rely on it.`;
+    toast(error.status < 500 ? `Not done: ${error.message}` : unsure, true);
     return null;
   }
 }

@@ -13,7 +13,7 @@ import { dayAndTime, ms } from "./words.js";
 // The coordinator sends a picture every second, even when nothing changes.
 const STALE_AFTER_MS = 3500;
 
-const page = { live: null, heardMs: performance.now(), failure: null, past: null, picked: null, me: null, lookBacks: 0 };
+const page = { live: null, heardMs: performance.now(), failure: null, past: null, picked: null, me: null, lookingBack: null };
 const map = new IceMap(drawMap, pick);
 const history = new History(() => ms(page.live.time), lookBack);
 
@@ -38,7 +38,7 @@ function drawLink() {
 }
 
 function draw() {
-  const [controls, picture] = [{ mayAct: drawLink(), act, pick, picked: page.picked }, shown()];
+  const [controls, picture] = [{ mayAct: drawLink(), act, pick, picked: page.picked, past: !!page.past, hold: shown()?.hold }, shown()];
   if (!picture) return;
   const nowMs = ms(picture.time);
   const speed = picture.site.clock_speed;
@@ -60,13 +60,14 @@ function pick(name) {
 }
 
 async function lookBack(at) {
-  const turn = ++page.lookBacks;
+  page.lookingBack?.abort();
+  const { signal } = page.lookingBack = new AbortController();
   try {
-    const past = at && await request(`picture?at=${encodeURIComponent(at)}`);
-    if (turn !== page.lookBacks) return;
-    page.past = past;
+    toast(at ? "Working out that moment…" : "");
+    page.past = at && await request(`picture?at=${encodeURIComponent(at)}`, { signal });
+    toast("");
   } catch (error) {
-    toast(`Cannot look back: ${error.message}`, true);
+    if (!signal.aborted) toast(`Cannot look back: ${error.message}`, true);
     return;
   }
   history.refresh(at, true);

@@ -1,7 +1,7 @@
 // What must be read first: the banners, the verdicts and the alarms.
 
 import { byId, h, render } from "./dom.js";
-import { arrival, comesLate, count, dayAndTime, ms, span } from "./words.js";
+import { arrival, count, dayAndTime, doubt, ms, span } from "./words.js";
 
 const ALARM_TITLES = {
   hazard: "Hazard", abandoned: "Abandoned", dock: "Dock silent", feed: "Feed silent", overdue: "Overdue", fault: "Vehicle fault",
@@ -28,45 +28,68 @@ export function drawBanners({ live, past, failure, ageMs, goLive }) {
 }
 
 export function drawVerdicts(picture, nowMs) {
-  const urgent = (state) => picture.floes.filter((floe) => floe.urgency === 0 && floe.state === state);
-  const [unscanned, hazards] = [urgent("abandoned"), urgent("hazard")];
-  const inHand = picture.floes.filter((floe) => floe.urgency === 1);
-  const late = inHand.filter((floe) => comesLate(floe, nowMs));
-  const undecided = picture.floes.filter((floe) => floe.urgency === 2).length;
-  const docksDown = picture.docks.filter((dock) => dock.link !== "up" || !dock.in_service);
-  const feedsDown = picture.feeds.filter((feed) => feed.silent);
-  const vehicles = picture.docks.flatMap((dock) => dock.vehicles.map((vehicle) => isFit(dock, vehicle)));
-  const fit = vehicles.filter(Boolean).length;
-  const when = (floes) => {
-    const next = floes.find((floe) => !floe.deadline || ms(floe.deadline) >= nowMs) ?? floes.at(-1);
-    const come = floes.filter((floe) => floe !== next && floe.deadline && ms(floe.deadline) < nowMs).length;
-    return `${floes.length > 1 ? "Next: " : ""}${next.name} ${arrival(next, nowMs)}${come ? `; ${come} already due` : ""}`;
-  };
-  const card = (key, tone, title, text) => h("div", { key, id: `verdict-${key}`, class: `verdict ${tone}` }, h("strong", null, title), h("span", null, text));
-  const outlook = `${inHand.length} planned or under way${undecided ? `, ${undecided} more may come` : ""}`;
+  const cards = { cover: coverVerdict(picture, nowMs), keel: keelVerdict(picture, nowMs), fleet: fleetVerdict(picture) };
+  render(byId("verdicts"), Object.entries(cards).map(([key, [tone, title, text]]) =>
+    h("div", { key, id: `verdict-${key}`, class: `verdict ${tone}` }, h("strong", null, title), h("span", null, text))));
+}
 
-  let cover = card("cover", "", "✓ No threat is given up", outlook);
-  if (unscanned.length) cover = card("cover", "alert", `✕ ${count(unscanned.length, "floe")} arriving unscanned`, when(unscanned));
-  else if (picture.hold) cover = card("cover", "caution", "! Launches are on hold", `${count(inHand.filter((floe) => floe.state === "planned").length, "planned sortie")} will not fly`);
-  else if (late.length) cover = card("cover", "caution", `! ${count(late.length, "scan")} may come too late`, when(late));
-  else if (feedsDown.length) cover = card("cover", "caution", "! Ice may be unseen", `Silent: ${feedsDown.map((feed) => feed.name).join(", ")}`);
-  render(byId("verdicts"), [
-    cover,
-    hazards.length
-      ? card("keel", "alert", `▲ ${count(hazards.length, "keel")} too deep`, when(hazards))
-      : card("keel", "", "✓ No deep keel found", `among the scanned threats; the limit is ${picture.site.keel_limit_m} m`),
-    card("fleet", fit < vehicles.length ? "caution" : "", `${fit < vehicles.length ? "!" : "✓"} ${fit} of ${count(vehicles.length, "vehicle")} working`,
-      docksDown.length ? `Docks out: ${some(docksDown.map((dock) => dock.name))}` : "Every dock is heard"),
-  ]);
+// The tick is given only when nothing speaks against it.
+function coverVerdict(picture, nowMs) {
+  const { floes } = picture;
+  const unscanned = floes.filter((floe) => floe.urgency === 0 && floe.state === "abandoned");
+  const inHand = floes.filter((floe) => floe.urgency === 1);
+  const doubtful = inHand.filter((floe) => doubt(floe, nowMs));
+  const undecided = floes.filter((floe) => floe.urgency === 2);
+  const feedsDown = picture.feeds.filter((feed) => feed.silent).map((feed) => feed.name);
+  const present = (kind, subject) => picture.alarms.find((alarm) => alarm.active && alarm.kind === kind && alarm.subject.match(subject));
+  const blind = present("flood", /^tracks$/) ?? present("clock", /^feed /);
+  if (unscanned.length) return ["alert", `✕ ${count(unscanned.length, "floe")} arriving unscanned`, when(unscanned, nowMs)];
+  if (present("storage", /^$/)) return ["caution", "! No new order goes out", "The journal cannot be written"];
+  if (picture.hold) return ["caution", "! Launches are on hold", `${count(inHand.filter((floe) => floe.state === "planned").length, "planned sortie")} held back`];
+  if (!picture.planning) return ["caution", "! Dispatch is starting", "Docks fly the orders that they hold"];
+  if (doubtful.length) return ["caution", `! ${count(doubtful.length, "scan")} may come too late`, when(doubtful, nowMs)];
+  if (feedsDown.length) return ["caution", "! Ice may be unseen", `Silent: ${some(feedsDown)}`];
+  if (blind) return ["caution", "! Ice may be unseen", blind.text];
+  if (!floes.length) return ["", "○ No ice is known", picture.feeds.some((feed) => feed.heard) ? "The feeds report none in range" : "Only ice that is reported can show here"];
+  if (floes.every((floe) => floe.stale)) return ["caution", "! Ice may be unseen", `No new sighting for ${span(nowMs - Math.max(...floes.map((floe) => ms(floe.last_fix))))}`];
+  return ["", "✓ No threat is given up", `${inHand.length} planned or under way${undecided.length ? `; ${undecided.length} more may come, with no vehicle booked yet` : ""}`];
+}
+
+function keelVerdict({ floes, site }, nowMs) {
+  const hazards = floes.filter((floe) => floe.state === "hazard");
+  const coming = hazards.filter((floe) => floe.urgency === 0);
+  const scanned = floes.filter((floe) => floe.scan).length;
+  if (coming.length) return ["alert", `▲ ${count(coming.length, "keel")} too deep`, when(coming, nowMs)];
+  if (hazards.length) return ["", "○ No deep keel is due", `${hazards.length} found, gone by or passing clear`];
+  return ["", scanned ? "✓ No deep keel found" : "○ No keel measured", `${count(scanned, "floe")} scanned; the limit is ${site.keel_limit_m} m`];
+}
+
+function fleetVerdict({ docks }) {
+  const down = docks.filter((dock) => dock.link !== "up" || !dock.in_service || dock.holding);
+  const vehicles = docks.flatMap((dock) => dock.vehicles.map((vehicle) => ({ name: vehicle.name, fit: !down.includes(dock) && isFit(vehicle) })));
+  const unfit = vehicles.filter(({ fit }) => !fit);
+  const title = `${vehicles.length - unfit.length} of ${count(vehicles.length, "vehicle")} working`;
+  if (!unfit.length) return ["", `✓ ${title}`, "Every dock is heard"];
+  const names = (list) => some(list.map(({ name }) => name));
+  return [unfit.length < vehicles.length ? "caution" : "alert", `! ${title}`, down.length ? `Docks not working: ${names(down)}` : `Not working: ${names(unfit)}`];
+}
+
+// Floes come in order of deadline, so any that are already due lead.
+function when(floes, nowMs) {
+  const due = floes.filter((floe) => floe.deadline && ms(floe.deadline) < nowMs);
+  const [last, next] = [due.at(-1), floes[due.length]];
+  const words = (floe) => `${floe.name} ${arrival(floe, nowMs)}`;
+  const already = due.length > 1 ? `${due.length} already due, the last ${words(last)}` : last && words(last);
+  return [already, next && `${floes.length > 1 ? "Next: " : ""}${words(next)}`].filter(Boolean).join(". ");
 }
 
 export function drawAlarms(picture, { mayAct, act }) {
-  const groups = Map.groupBy(picture.alarms, (alarm) => `${alarm.kind} ${alarm.acknowledged_by === null}`);
+  const groups = Map.groupBy(picture.alarms, (alarm) => `${alarm.kind} ${alarm.acknowledged_by === null} ${alarm.active}`);
   const rows = [...groups].flatMap(([key, alarms]) => (alarms.length < GROUP_FROM ? alarms.map((alarm) => [alarm.id, [alarm]]) : [[key, alarms]]));
   const line = ([key, alarms]) => {
     const [first] = alarms;
     const fresh = first.acknowledged_by === null;
-    const text = alarms.length === 1 ? first.text : `${alarms.length} alarms: ${some(alarms.map((alarm) => alarm.subject))}`;
+    const text = alarms.length === 1 ? first.text : `${first.text}. Also ${some(alarms.slice(1).map((alarm) => alarm.subject))}`;
     return h("li", { key, class: fresh ? "new" : "" },
       h("b", { class: fresh ? "bad" : "" }, fresh && "⚠ ", ALARM_TITLES[first.kind] ?? first.kind),
       h("span", { class: "text" }, text, alarms.every((alarm) => !alarm.active) && " (now over)"),
@@ -81,8 +104,6 @@ export function drawAlarms(picture, { mayAct, act }) {
 
 export const newAlarms = (picture) => picture?.alarms.filter((alarm) => alarm.acknowledged_by === null) ?? [];
 
-const some = (names) => names.slice(0, NAMES_SHOWN).join(", ") + (names.length > NAMES_SHOWN ? ", …" : "");
+const some = (names) => names.slice(0, NAMES_SHOWN).join(", ") + (names.length > NAMES_SHOWN ? ` and ${names.length - NAMES_SHOWN} more` : "");
 
-function isFit(dock, vehicle) {
-  return dock.link === "up" && dock.in_service && !dock.holding && vehicle.in_service && !["unheard", "fault", "overdue", "lost"].includes(vehicle.phase);
-}
+const isFit = (vehicle) => vehicle.in_service && vehicle.charge_w !== 0 && !["unheard", "fault", "overdue", "lost"].includes(vehicle.phase);

@@ -47,7 +47,8 @@ export function chance(floe) {
 
 export const width = (metres) => (metres >= 1000 ? `${(metres / 1000).toFixed(1)} km` : `${Math.round(metres)} m`);
 
-// Whether its sortie is expected home only after the floe has come.
-export function comesLate(floe, nowMs) {
-  return floe.urgency === 1 && !!floe.deadline && !!floe.sortie?.back && Math.max(ms(floe.sortie.back), nowMs) > ms(floe.deadline) + 60e3;
+// Why a floe that has a sortie may still come unscanned, if there is a reason.
+export function doubt(floe, nowMs) {
+  const late = floe.urgency === 1 && floe.deadline && Math.max(ms(floe.sortie?.back ?? floe.deadline), nowMs) > ms(floe.deadline) + 60e3;
+  return floe.doubt || (late ? "home too late" : "");
 }
