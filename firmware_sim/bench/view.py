@@ -125,7 +125,7 @@ def _vehicle_rows(picture: Picture) -> Iterator[Sequence[str]]:
             share = min((vehicle.battery_kwh or 0) / (vehicle.capacity_kwh or 1), 1)
             bar = f"{'#' * round(share * _BATTERY_CELLS):.<{_BATTERY_CELLS}} {share:4.0%}"
             where = ("", "") if number else (dock.name, dock.link)
-            battery = "" if vehicle.battery_kwh is None else bar
+            battery = "" if vehicle.battery_kwh is None or vehicle.name in errands else bar  # unheard while away
             yield *where, vehicle.name, vehicle.phase, battery, errands.get(vehicle.name, "")
 
 

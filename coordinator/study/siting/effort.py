@@ -11,7 +11,7 @@ from coordinator.study.siting.layout import Fleet
 from coordinator.study.siting.record import Record, Scenario
 
 _THREAT_COST = {"fcfs": 0.0015, "edd": 0.0015, "optimize": 0.01}
-_FIX_COST = {"fcfs": 0.0001, "edd": 0.0001, "optimize": 0.0003}  # for each fix after a floe's first
+_FIX_COST = {"fcfs": 0.0002, "edd": 0.0002, "optimize": 0.0004}  # for each fix after a floe's first
 _USUAL_VEHICLES = 8
 _ARRIVAL_COST = 1.5e-6  # in a sketch
 _ARRIVALS = 4000

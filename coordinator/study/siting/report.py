@@ -1,6 +1,7 @@
 """The page that `floewatch site --report` writes."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -15,7 +16,7 @@ from coordinator.study.report.page import BLUE, GREEN, GREY, INK, ORANGE, PURPLE
 from coordinator.study.siting import summary
 from coordinator.study.siting.interval import Estimate
 from coordinator.study.siting.layout import Layout, fleet_of
-from coordinator.study.siting.study import Study
+from coordinator.study.siting.study import Scored, Study
 
 _MAX_TRACKS = 600
 _KEEP_OUT_CELLS = 240
@@ -106,11 +107,14 @@ def _curve(study: Study) -> Figure:
     axes.errorbar(
         costs, shares, errors, fmt=".-", color=GREY, capsize=3, linewidth=1, label="other fleets", clip_on=False
     )
-    for name, scored, style in (("new layout", study.new, "o"), ("present layout", study.present, "s")):
+    styles: dict[str, tuple[Scored, dict[str, Any]]] = {
+        "present layout": (study.present, {"fmt": "s", "color": ORANGE, "ms": 10, "mfc": "white"}),
+        "new layout": (study.new, {"fmt": "o", "color": BLUE}),
+    }
+    for name, (scored, style) in styles.items():
         if scored.loss is not None:
-            colour = BLUE if scored is study.new else ORANGE
             place = _cost(study, scored.layout), scored.loss.share
-            axes.errorbar(*place, _errors([scored.loss]), fmt=style, color=colour, capsize=3, label=name, clip_on=False)
+            axes.errorbar(*place, _errors([scored.loss]), capsize=3, label=name, clip_on=False, **style)
     _draw_limits(axes, study)
     if study.wish.prices is None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))

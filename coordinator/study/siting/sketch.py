@@ -69,8 +69,12 @@ class Sketch:
         picks = picks[order]
         load = (_TRACKED_LOAD if record.tracked else 1) * (_OPTIMIZE_LOAD if policy == "optimize" else 1)
         arrive_s = (arrive_s[order] - arrive_s.min()) / load
-        independent = len(record.choosing) if record.tracked else len(threats)
+        independent = sum(row.size > 0 for row in rows.values()) if record.tracked else len(threats)
         turns = np.exp(1j * rng.normal(0, _bandwidth(np.angle(meet_km[:, 0]), independent), (picks.size, 1)))
+        if record.tracked:
+            # A pack drifts one way for days. After n spells, the next is unlike them all about once in n + 1.
+            strays = rng.random(picks.size) < 1 / (independent + 1)
+            turns[strays, 0] = np.exp(2j * np.pi * rng.random(strays.sum()))
         self._ice = np.column_stack((arrive_s, arrive_s + warning_s[picks], scan_s[picks], step_s[picks]))
         self._meet_km, self._leave_km = meet_km[picks] * turns, leave_km[picks] * turns
         self._tables = np.empty((0, picks.size, kernels.SERVICE + kernels.LAUNCHES))

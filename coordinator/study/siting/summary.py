@@ -100,8 +100,16 @@ def notes(study: Study) -> list[str]:
             f"The target is {target:.1%} scanned, but on the ice kept apart this fleet scans {1 - loss.share:.1%}. "
             "A higher --target buys a margin."
         )
-    if (extra := study.present.extra_loss) is not None and extra.interval is not None and extra.interval[1] < 0:
-        found.append("The present layout does clearly better than the new one on the ice kept apart.")
+    if (extra := study.present.extra_loss) is not None and extra.interval is not None:
+        if extra.interval[1] < 0:
+            found.append("The present layout does clearly better than the new one on the ice kept apart.")
+        elif extra.interval[0] <= 0 and study.new.layout != study.present.layout:
+            found.append("The ice kept apart cannot tell the new layout's loss from the present one's.")
+    if loss is not None and study.bound is not None and study.bound.loss.share > loss.share:
+        found.append(
+            "The lower bound is above the new layout's loss. It is for the ice that made the choice, "
+            "which may be harder than the ice kept apart, and for the candidate places only."
+        )
     return found
 
 
