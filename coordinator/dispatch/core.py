@@ -189,8 +189,9 @@ class Dispatcher:
 
     def _hold_office(self, state: State) -> None:
         link, epoch = self._fleet.links[state.station], self.ledger.site.epoch
-        if state.plan_epoch > epoch:
-            if link.obeyed:
+        # A revision of our own epoch that we never sent is from a coordinator that started in the same instant.
+        if (state.plan_epoch, state.plan_revision) > (epoch, link.revision):
+            if link.obeyed and state.plan_epoch > epoch:
                 raise SupersededError(f"superseded: dock {state.station} now takes its plans from a newer coordinator")
             self.ledger.amend_site(epoch=state.plan_epoch + self._epoch_step)
             for name, other in self._fleet.links.items():

@@ -11,6 +11,7 @@ from tests.soak.timeline import BrokenPromiseError
 HEARTBEATS_TO_AGREE = 3
 # The coordinator's own round of tidying, in site time.
 ROUND_S = 600.0
+KEPT_AFTER_BREACH_S = 6 * 3600.0
 PASSING_ALARMS = ("dock", "port", "clock", "storage", "fault")
 
 
@@ -103,7 +104,9 @@ class Convergence:
         core, now_s, ledger = host.core, self._timeline.site_s, host.core.ledger
         for name, floe in self._world.scenario.truth.items():
             coming = abs(floe.place_km(now_s + 1)) < abs(floe.place_km(now_s))
-            if floe.times_s[0] <= now_s and coming and name not in core.floes.forecasts:
+            touch_km = self._world.site.zones.safety_radius_km + floe.diameter_m / 2000
+            long_in = abs(floe.place_km(now_s - KEPT_AFTER_BREACH_S)) < touch_km
+            if floe.times_s[0] <= now_s and coming and not long_in and name not in core.floes.forecasts:
                 yield f"{name} is not tracked"
         for name, forecast in core.floes.forecasts.items():
             record = ledger.floes[name]

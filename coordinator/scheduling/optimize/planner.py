@@ -23,7 +23,7 @@ _REVIEW_S = HOUR_S
 # A doubtful floe with no sortie is given up only once it is likely to come, and soon.
 _LIKELY = 0.5
 _SOON_S = 6 * HOUR_S
-# Sorties to unlikely floes fill the gaps of a plan and change with every fix: docks hear of them only when they are near.
+# Sorties to unlikely floes fill the gaps of a plan and change with every fix: docks hear only of the near ones.
 _FIRM_WORTH = 0.15
 _NEAR_S = 2 * HOUR_S
 

@@ -119,7 +119,7 @@ def _hope(forecast: Forecast, now_s: float, fix_due_s: float, fix_trust: float) 
 def weigh_breaches(
     paths_km: Complexes, steps: Floats, blurs_km: Floats, touch_km: float, urgency_s: float, power: float, worth: Floats
 ) -> None:
-    """Fill in `worth` from the chance of a breach after each of its times, which lie at fractional `steps` of the paths.
+    """Fill in `worth` from the chance of a breach after each of its times, at fractional `steps` of the paths.
 
     A few dozen draws say little about a small chance, so each is blurred: a near miss counts as part of a breach.
     """

@@ -138,6 +138,13 @@ def test_two_coordinators_that_climb_above_one_epoch_do_not_share_the_next(desk)
     assert min(epochs) > state.plan_epoch
 
 
+def test_a_coordinator_that_finds_a_twin_on_its_epoch_moves_above_it(desk):
+    epoch, revision = desk.north.applied
+    desk.north.applied = epoch, revision + 1
+    desk.settle()
+    assert desk.north.applied[0] == desk.east.applied[0] > epoch
+
+
 def test_a_breach_is_remembered_when_the_fixes_that_showed_it_are_not_replayed():
     desk = Desk()
     desk.see(Fix("ice", START_S, 0.0, 4.0, 600.0, 0.0, 0.2))
