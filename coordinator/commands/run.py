@@ -1,5 +1,6 @@
 """`floewatch run`."""
 
+import gc
 import sys
 from contextlib import closing
 from pathlib import Path
@@ -30,4 +31,5 @@ def command(site_path: str, policy: str | None, seed: int, state_dir: Path) -> N
     with closing(Journal(state_dir)) as journal, closing(ConsoleServer(site)) as console:
         service = Service(site, journal, policy or site.dispatch.policy, seed)
         console.start(service, JournalReader(journal.path))
+        gc.freeze()  # or each full collection would stop the loop to walk every library again
         service.run()

@@ -5,7 +5,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, NamedTuple, TypeVar
 from urllib.parse import unquote
 
 import msgspec
@@ -19,6 +19,7 @@ from starlette.routing import Mount, Route
 from starlette.staticfiles import StaticFiles
 
 from coordinator.console import exports
+from coordinator.console.floe_views import optional_time
 from coordinator.console.live import DISPATCH_WAIT_S, LiveView
 from coordinator.console.metrics import SiteCollector
 from coordinator.console.painter import Painter, action_view
@@ -52,12 +53,20 @@ class _EventQuery(Struct):
     subject: str | None = None
 
 
+class _Log(NamedTuple):
+    asked: tuple[_EventQuery, float | None]
+    changes: int  # the service's count before it was read
+    body: bytes
+
+
 class Api:
     def __init__(self, service: Service, journal: JournalReader) -> None:
         self._service = service
         self._site = service.site
         self._journal = journal
         self._live = LiveView(service)
+        self._log: _Log | None = None
+        self._reading_log = asyncio.Lock()
         self._slow_work = asyncio.Lock()  # look-backs and uploads take turns
         self._uploads = asyncio.Semaphore(UPLOADS_AT_ONCE)  # each holds its whole body in memory
 
@@ -129,15 +138,24 @@ class Api:
     def _scans(self, request: Request) -> Response:
         return _download("scans.csv", exports.scans_csv(self._journal.sorties(), self._site.dispatch.keel_limit_m))
 
-    def _events(self, request: Request) -> Response:
+    async def _events(self, request: Request) -> Response:
         query, at_s = msgspec.convert(dict(request.query_params), _EventQuery, strict=False), _time_of(request)
+        changes = self._service.changes
+        # Every page asks at the same moment, and a thread for each would crowd out dispatch.
+        async with self._reading_log:
+            if self._log is None or self._log.asked != (query, at_s) or self._log.changes < changes:
+                changes = self._service.changes
+                self._log = _Log((query, at_s), changes, await asyncio.to_thread(self._read_log, query, at_s))
+            return Response(self._log.body, media_type="application/json")
+
+    def _read_log(self, query: _EventQuery, at_s: float | None) -> bytes:
         events = self._journal.events(math.inf if at_s is None else at_s, query.limit, query.subject)
         first_s = self._journal.first_s()
         listed = [
             {"time": format_time(e.time_s), "kind": e.kind, "subject": e.subject, "text": e.text, "author": e.author}
             for e in events
         ]
-        return _json({"first": None if first_s is None else format_time(first_s), "events": listed})
+        return msgspec.json.encode({"first": optional_time(first_s), "events": listed})
 
     async def _me(self, request: Request) -> Response:
         return _json(request.state.caller._asdict())

@@ -18,6 +18,7 @@ LEAST_GAP_S = 0.4  # between pictures, however fast things change
 LONGEST_GAP_S = 1.0  # so that a page can tell a quiet site from a dead link
 LOOK_EVERY_S = 0.05
 DISPATCH_WAIT_S = 4.0
+GIVE_WAY_FOR_S = 0.25  # from the start of a painting; after that it competes with dispatch
 
 
 class Frame:
@@ -69,7 +70,14 @@ class LiveView:
         service = self._service
         self._painted_changes, planning = service.changes, service.counts["plans"] > 0
         snapshot = await asyncio.wait_for(asyncio.wrap_future(service.call(self._take)), DISPATCH_WAIT_S)
-        running = Running(secrets.token_hex(6), service.intake.feed_watch.health, service.started_s, planning)
+        polite_until_s = time.monotonic() + GIVE_WAY_FOR_S
+        running = Running(
+            secrets.token_hex(6),
+            service.intake.feed_watch.health,
+            service.started_s,
+            planning,
+            give_way=lambda: service.resting.wait(max(polite_until_s - time.monotonic(), 0)),
+        )
         # A new forecast of every floe takes long to describe, and a hold must get in meanwhile.
         picture = await asyncio.to_thread(self._painter.paint, snapshot, running)
         self._frame = Frame(picture, self._frame.picture if self._frame else None)

@@ -1,7 +1,7 @@
 """Paints the picture from a snapshot."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from coordinator.console.floe_views import Describer, FloeFacts, flown, optional_time
@@ -35,6 +35,7 @@ class Running(NamedTuple):
     feeds: Sequence[FeedHealth] = ()
     started_s: float = -math.inf
     planning: bool = True
+    give_way: Callable[[], object] = lambda: None  # called before each floe that must be described
 
 
 class Painter:
@@ -77,7 +78,7 @@ class Painter:
             hold_pending_at=unreached,
             planning=running.planning,
             handoffs=ledger.site.handoffs,
-            floes=self._floe_views(snapshot, flights, docks, unreached, running.planning),
+            floes=self._floe_views(snapshot, flights, docks, unreached, running),
             docks=docks,
             sorties=[
                 *(flown(s) for s in ledger.sorties.values() if s.result.back_s > now_s - SORTIES_SHOWN_S),
@@ -113,7 +114,7 @@ class Painter:
         flights: list[OrderRecord],
         docks: list[DockView],
         unreached: list[str],
-        planning: bool,
+        running: Running,
     ) -> list[FloeView]:
         ledger = snapshot.ledger
         flight_of = {record.order.floe: record for record in flights}
@@ -131,12 +132,13 @@ class Painter:
                 held=booking is not None and ledger.site.hold,
                 hold_unreached=booking is not None and booking.station in unreached,
                 past=self._has_gone_by(forecast, snapshot.now_s),
-                planning=planning,
+                planning=running.planning,
             )
             known = self._floes.get(name)
-            floes[name] = (
-                known if known and known[0] == facts else (facts, self._describer.floe(facts, snapshot.trails[name]))
-            )
+            if known is None or known[0] != facts:
+                running.give_way()
+                known = facts, self._describer.floe(facts, snapshot.trails[name])
+            floes[name] = known
         self._floes = floes
         return sorted((view for _, view in floes.values()), key=_urgency)
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import threading
 import time
 from collections import Counter, deque
 from collections.abc import Callable
@@ -60,6 +61,7 @@ class Service:
         self.counts: Counter[str] = Counter()
         self.changes = 0  # rises whenever there is something new to show
         self.turned_mono_s = time.monotonic()
+        self.resting = threading.Event()  # set between turns, so that other threads can keep out of their way
         self.storage_failure: str | None = None
         self.last_plan_s = 0.0
         self._journal = journal
@@ -75,7 +77,7 @@ class Service:
             *journal.load(now_s),
             now_s=now_s,
             mono_s=time.monotonic(),
-            least_epoch=int(time.time() * 1000),
+            least_epoch=time.time_ns() // 1000,
             latency_s=LATENCY_S * max(self.clock.speed, 10),
             seed=seed,
         )
@@ -131,7 +133,9 @@ class Service:
     def _turn(self, feeds: Feeds, longest_wait_s: float) -> None:
         # While a plan is being made, the core's wake time may lie in the past.
         wait_s = min(longest_wait_s, max(self.clock.wall_wait_s(self.core.wake_s), 0.005))
+        self.resting.set()
         self._bell.wait(0.0 if self._inbox or self.intake.waiting else wait_s)
+        self.resting.clear()
         for delivery in self.intake.work(self.clock.now_s(), time.monotonic() + BATCH_S):
             self._answer(delivery)
         # Every dock that spoke meanwhile is heard before any is judged silent. A failure in hearing one is not
@@ -177,12 +181,13 @@ class Service:
         if self.storage_failure is not None and not self._is_due("store", RETRY_STORE_S):
             return False
         now_s, changes = self.clock.now_s(), self.core.ledger.changes()
-        self.changes += 1
         try:
             self._journal.store(changes, now_s)
         except StorageError as error:
             self._storage_failed(error, now_s)
             return True
+        finally:
+            self.changes += 1  # only now, so that a reader who sees it also finds the rows
         self.core.ledger.mark_stored()
         for event in changes.events:
             level = {"alarm": logging.WARNING, "order": logging.DEBUG}.get(event.kind, logging.INFO)

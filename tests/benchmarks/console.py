@@ -1,21 +1,24 @@
 """How soon the page shows a change on a crowded site, and what open pages cost: python -m tests.benchmarks.console
 
-Both parts run the live stack at real speed through Mosquitto, and real pages in Chromium.
+Both parts run the live stack at real speed through Mosquitto.
 """
 
 import cmath
+import http.client
 import math
+import multiprocessing
 import os
 import random
 import statistics
 import sys
 import time
-from contextlib import suppress
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import contextmanager, nullcontext
 
-import psutil
+import msgspec
 
 from coordinator.study.straight_ice import generate
-from tests.benchmarks.latency import measure, mosquitto_site, p99_ms, running_site, summary
+from tests.benchmarks.latency import measure, mosquitto_site, running_site, summary
 from tests.system.browser import chromium, find_chromium
 from tests.system.live import ice_text
 
@@ -24,8 +27,10 @@ CHANGES = 20
 MOST_SHOW_S = 1.0
 PAGES = 20
 ROUNDS = 8
-SAMPLES_PER_ROUND = 60
+SAMPLES_PER_ROUND = 50
 MOST_SLOWDOWN = 1.2
+LOG_EVERY_S = 3  # as a page does that is scrolled to its log
+REMOTE = "the requests of pages on other machines"
 _SHOWS = "(text) => document.querySelector('#board').textContent.includes(text)"
 
 
@@ -59,28 +64,65 @@ def times_to_show_s(browser, exact):
 
 
 def order_times_s(browser):
-    """Return the fix-to-order times with no page and with PAGES open. They take turns, as speed drifts."""
-    alone_s, watched_s = [], []
+    """Return the fix-to-order and bare times by who is watching. They take turns, as the machine's speed drifts."""
+    watchers = {"no page": nullcontext, REMOTE: _page_requests, "pages in Chromium, on the same cores": _pages(browser)}
+    times_s = {name: ([], []) for name in watchers}
     with running_site() as live:
-        for number in range(ROUNDS):
-            watched = number % 4 in (1, 2)
-            context = browser.new_context()
-            for page in [context.new_page() for _ in range(PAGES * watched)]:
+        for number, name in enumerate([*watchers, *reversed(watchers)] * (ROUNDS // 2)):
+            with watchers[name](live):
+                for kept_s, new_s in zip(times_s[name], measure(live, SAMPLES_PER_ROUND, f"r{number}"), strict=True):
+                    kept_s.extend(new_s)
+    return times_s
+
+
+def _pages(browser):
+    @contextmanager
+    def opened(live):
+        with browser.new_context() as context:
+            for page in [context.new_page() for _ in range(PAGES)]:
                 page.goto(live.console_url)
                 page.wait_for_function(_SHOWS, arg="standing")
-            _put_browsers_last()
-            (watched_s if watched else alone_s).extend(measure(live, SAMPLES_PER_ROUND, f"round{number}")[0])
-            context.close()
-    return alone_s, watched_s
+            yield
+
+    return opened
 
 
-def _put_browsers_last():
-    """They stand for browsers on other machines, so they get only the time that the site leaves."""
-    for process in psutil.Process().children(recursive=True):
-        with suppress(psutil.NoSuchProcess, ProcessLookupError):
-            if "chrom" in process.name():
-                for thread in process.threads():
-                    os.sched_setscheduler(thread.id, os.SCHED_IDLE, os.sched_param(0))
+@contextmanager
+def _page_requests(live):
+    """All that pages on other machines ask of the coordinator, from a process that gets only the time left over."""
+    context = multiprocessing.get_context("spawn")
+    answered = context.Barrier(PAGES + 1)
+    process = context.Process(target=_watch, args=(live.console_port, answered), daemon=True)
+    process.start()
+    try:
+        answered.wait(60)
+        yield
+        assert process.is_alive(), "a page's request failed"
+    finally:
+        process.kill()
+        process.join()
+
+
+def _watch(port, answered):
+    def page():
+        connection, token, logged_s = http.client.HTTPConnection("127.0.0.1", port), "", -math.inf
+
+        def get(path):
+            connection.request("GET", f"/api/v1/{path}")
+            return connection.getresponse().read()
+
+        while True:
+            first, token = not token, msgspec.json.decode(get(f"picture?since={token}"))["token"]
+            if first:
+                answered.wait()
+            if time.monotonic() > logged_s + LOG_EVERY_S:
+                logged_s = time.monotonic()
+                get("events")
+
+    os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+    pool = ThreadPoolExecutor(PAGES)
+    wait([pool.submit(page) for _ in range(PAGES)], return_when=FIRST_COMPLETED)
+    os._exit(1)
 
 
 def main():
@@ -89,15 +131,16 @@ def main():
     with chromium() as browser:
         worst_s = 0.0
         for exact in (True, False):
-            times_s = times_to_show_s(browser, exact)
-            worst_s = max(worst_s, *times_s)
-            print(f"{FLOES} floes, {'exact' if exact else 'estimated'} drift, fix to page: {summary(times_s)}")
-        alone_s, watched_s = order_times_s(browser)
-    slowdown = statistics.median(watched_s) / statistics.median(alone_s)
-    print(f"fix to stored order, no page:  {summary(alone_s)}")
-    print(f"fix to stored order, {PAGES} pages: {summary(watched_s)}")
-    print(f"pages make it {slowdown:.2f} times as long at the median, {p99_ms(watched_s) / p99_ms(alone_s):.2f} at p99")
-    return 0 if worst_s <= MOST_SHOW_S and slowdown <= MOST_SLOWDOWN else 1
+            shown_s = times_to_show_s(browser, exact)
+            worst_s = max(worst_s, *shown_s)
+            print(f"{FLOES} floes, {'exact' if exact else 'estimated'} drift, fix to page: {summary(shown_s)}")
+        times_s = order_times_s(browser)
+    slowdowns = {}
+    for name, (orders_s, bare_s) in times_s.items():
+        slowdowns[name] = statistics.median(orders_s) / statistics.median(times_s["no page"][0])
+        print(f"{name}\n  fix to stored order:   {summary(orders_s)}; median x {slowdowns[name]:.2f}")
+        print(f"  bare QoS 1 round trip: {summary(bare_s)}")
+    return 0 if worst_s <= MOST_SHOW_S and slowdowns[REMOTE] <= MOST_SLOWDOWN else 1
 
 
 if __name__ == "__main__":
