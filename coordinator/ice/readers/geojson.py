@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from coordinator.ice.readers.headings import read_heading
+from coordinator.ice.readers.numbers import with_plain_point
 from coordinator.ice.readers.reading import Findings, quoted
 from coordinator.ice.readers.table import MAX_COLUMNS, Row, Table
 from protocol.errors import InputError
@@ -17,8 +18,8 @@ _TIME_LISTS = ("coordTimes", "times", "timestamps", "datetimes", "time", "timest
 _FEATURE_ID = "feature"
 _BETWEEN_DOCUMENTS = re.compile(r"(?:[\s\x1e]+|//.*)*")
 _GEOGRAPHIC = re.compile(r"(CRS:?84|\D4326)$", re.IGNORECASE)
-# Numbers stay as they were written, so a long serial number keeps its digits.
-_DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+# Numbers stay text, so a long serial number keeps its digits.
+_DECODER = json.JSONDecoder(parse_float=with_plain_point, parse_int=str, parse_constant=str, strict=False)
 
 _Transform = Callable[[str, str], tuple[str, str]]
 

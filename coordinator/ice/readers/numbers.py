@@ -67,6 +67,11 @@ def read_digits(digits: str, is_decimal_mark: Callable[[str], bool]) -> float:
         raise ValueError("not a number") from None
 
 
+def with_plain_point(number: str) -> str:
+    """For a number that its format holds as one: a fourth decimal shows that the point groups no thousands."""
+    return number + "0" if number[-4:-3] == "." and number[-3:].isdigit() else number
+
+
 def read_angle(text: str, letters: str) -> tuple[float, bool]:
     """Read degrees, perhaps with minutes, seconds and one of two hemisphere `letters`, the positive one first.
 

@@ -1,12 +1,12 @@
 """Tables in an xlsx workbook."""
 
 import io
-import re
 import zipfile
 from datetime import date, datetime, time, timedelta
 from functools import partial
 from typing import Any
 
+from coordinator.ice.readers.numbers import with_plain_point
 from coordinator.ice.readers.reading import Findings, quoted
 from coordinator.ice.readers.table import (
     MAX_COLUMNS,
@@ -90,7 +90,7 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         if value.is_integer():
             return str(int(value))
-        return re.sub(r"(\.\d{3})$", r"\g<1>0", repr(value))  # a fourth decimal shows that the point groups nothing
+        return with_plain_point(repr(value))
     if isinstance(value, datetime | date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

@@ -72,3 +72,8 @@ def test_what_is_no_point_is_skipped_and_placed():
 )
 def test_refusals(text, cause):
     assert cause in refusal(text)
+
+
+def test_a_number_keeps_its_point_where_the_sites_tables_have_decimal_commas():
+    text = collection(point(id="T1", time=TIME, diameter_m=312.125), point(id="T2", time=TIME, diameter_m="312,125"))
+    assert [fix.diameter_m for fix in read(text, decimal=",").fixes] == [312.125, 312.125]
