@@ -30,6 +30,7 @@ class Plot(Struct, frozen=True, gc=False):
 class _Target:
     floe: str
     latest: Plot
+    drift_m_s: complex | None = None  # as last reported: a TLL, which gives none, often follows each TTM
     lost: bool = False
     doubted: Plot | None = None  # out of the floe's reach: a false echo, or the number's next owner
 
@@ -47,7 +48,8 @@ class RadarTargets:
         if match := re.fullmatch(rf"{re.escape(self._prefix)}(\w+)-\d{{8}}T\d{{6}}", fix.floe):
             known = self._targets.get(match[1])
             if known is None or known.latest.time_s < fix.time_s:
-                self._remember(match[1], _Target(fix.floe, Plot(0, fix.time_s, fix.place_km, fix.velocity_m_s)))
+                plot = Plot(0, fix.time_s, fix.place_km, fix.velocity_m_s)
+                self._remember(match[1], _Target(fix.floe, plot, fix.velocity_m_s))
 
     def plot(self, number: str, plot: Plot, findings: Findings) -> None:
         target = self._targets.get(number)
@@ -61,7 +63,7 @@ class RadarTargets:
         if target is None:
             self._start(number, plot, findings)
         elif target.lost or abs(plot.time_s - target.latest.time_s) > LONG_SILENCE_S:
-            if _regained(target.latest, plot):
+            if _regained(target, plot):
                 _extend(target, plot, findings)
             else:
                 self._start(number, plot, findings)
@@ -100,14 +102,16 @@ class RadarTargets:
             del self._targets[next(iter(self._targets))]
 
 
-def _regained(latest: Plot, plot: Plot) -> bool:
-    span_s = plot.time_s - latest.time_s
-    expected_km = latest.place_km + (latest.velocity_m_s or 0) * span_s / 1000
+def _regained(target: _Target, plot: Plot) -> bool:
+    span_s = plot.time_s - target.latest.time_s
+    expected_km = target.latest.place_km + (target.drift_m_s or 0) * span_s / 1000
     return abs(plot.place_km - expected_km) <= REGAINED_KM + DRIFT_DOUBT_M_S * min(abs(span_s), LONG_SILENCE_S) / 1000
 
 
 def _extend(target: _Target, plot: Plot, findings: Findings) -> None:
     target.latest, target.lost = plot, False
     place, velocity = plot.place_km, plot.velocity_m_s
+    if velocity is not None:
+        target.drift_m_s = velocity
     drift = (None, None) if velocity is None else (velocity.real, velocity.imag)
     findings.add(plot.line, Fix(target.floe, plot.time_s, place.real, place.imag, UNKNOWN_SIZE, *drift))

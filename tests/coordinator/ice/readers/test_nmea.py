@@ -126,6 +126,12 @@ def test_a_lost_target_that_is_found_where_it_should_be_is_the_same_floe():
     assert len(set(floes(log(ZDA, ttm(), ttm(status="L", time="120010"), ttm(time="120100"))))) == 1
 
 
+def test_a_tll_after_the_ttm_does_not_cost_a_lost_target_its_drift():
+    tll = sentence("RATLL,01,7605.375,N,02000.000,E,,120000,T,")
+    lines = ttm(speed=1.5), tll, ttm(status="L", time="120010"), ttm(distance=8.5, time="130000")
+    assert floes(log(ZDA, *lines)) == ["RA01-20300314T120000"] * 2
+
+
 def test_one_wild_plot_makes_no_floe():
     reading = log(ZDA, ttm(), ttm(bearing=90, time="120003"), ttm(time="120006"))
     assert floes(reading) == ["RA01-20300314T120000"] * 2
