@@ -9,6 +9,7 @@ from coordinator.ice.fix import Fix
 from coordinator.ice.geo import along
 from coordinator.ice.readers.clean import NAMES_REMEMBERED, restore_cell
 from coordinator.ice.readers.layout import Layout
+from coordinator.ice.readers.numbers import is_missing
 from coordinator.ice.readers.quantities import DecimalMark, NoUnitError, Quantity
 from coordinator.ice.readers.reading import UNKNOWN_SIZE, Findings, quoted
 from coordinator.ice.readers.row_places import RowPlaces
@@ -44,6 +45,8 @@ class _RowReader:
         self._position_at = [columns[role].at for role in ("lat", "lon", "east", "north") if role in columns]
         self._last_used = max(column.at for column in columns.values())
         self._name_at = columns["floe"].at if "floe" in columns else None
+        # The clean form holds any name, such as that of a floe named after the file `unknown.csv`.
+        self._names_may_be_markers = self._name_at is not None and not is_clean_header(table.headings)
         self._clean_name = lru_cache(NAMES_REMEMBERED)(self._read_name)
         self._only_name = options.floe or table.name[:MAX_FLOE_NAME_CHARS].strip() or "floe"
         if self._name_at is None:
@@ -100,7 +103,7 @@ class _RowReader:
     def _read_name(self, cell: str) -> str:
         name = re.sub(r"[\t\n\r]+", " ", unicodedata.normalize("NFC", restore_cell(cell.strip()))).strip()
         name = _CONTROLS.sub(lambda control: one_line(control[0]), name)
-        if not name:
+        if not name or (self._names_may_be_markers and is_missing(name)):
             raise ValueError("no floe is named")
         if len(name) > MAX_FLOE_NAME_CHARS:
             raise ValueError(f"the name {quoted(name)} is longer than {MAX_FLOE_NAME_CHARS} characters")

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from coordinator.ice.geo import to_lat_lon, to_plane
-from coordinator.ice.readers import delimited, formats, workbook
+from coordinator.ice.readers import delimited, formats, workbook, write_clean
 from protocol.clock import parse_time
 from tests.coordinator.ice.readers.samples import SITE, read, refusal, warned
 
@@ -309,3 +309,17 @@ def test_a_workbook_that_unpacks_beyond_the_limit_is_refused(monkeypatch):
         archive.writestr("xl/padding.xml", " " * 2_000_000)
     monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1_000_000)
     assert "unpacks to more than 1 MB" in refusal(file.getvalue())
+
+
+@pytest.mark.parametrize("marker", ["NaN", "N/A", "#N/A", "-999"])
+def test_a_missing_value_marker_names_no_floe(marker):
+    reading = read(f"floe,time,lat,lon\nA,2030-03-14,76.1,20\n{marker},2030-03-14,76.2,20\n")
+    assert [fix.floe for fix in reading.fixes] == ["A"]
+    assert warned(reading, "line 3", "no floe is named")
+
+
+def test_a_floe_named_after_its_file_reads_back_whatever_the_name():
+    fixes = read("time,east_km,north_km\n2030-03-14,1,2\n", source="unknown.csv").fixes
+    write_clean(fixes, clean := io.StringIO())
+    assert read(clean.getvalue()).fixes == fixes
+    assert fixes[0].floe == "unknown"
