@@ -1,5 +1,6 @@
 """What the three command lines share: lazy subcommands, one-line errors, logging and argument types."""
 
+import errno
 import importlib
 import logging
 import os
@@ -14,6 +15,7 @@ from protocol import __version__
 from protocol.clock import parse_time
 from protocol.errors import FatalError, InputError
 
+_DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _SYSLOG_PRIORITY = {logging.DEBUG: 7, logging.INFO: 6, logging.WARNING: 4, logging.ERROR: 3, logging.CRITICAL: 2}
 
 state_dir_option = click.option(
@@ -59,9 +61,13 @@ class Program(click.Group):
         except click.Abort:
             sys.exit(130)
         except BrokenPipeError:
-            # The reader (`| head`) has gone; without this, the flush at exit fails a second time.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()  # the reader (`| head`) has gone
             sys.exit(141)
+        except OSError as error:
+            if error.errno not in _DISK_FULL:
+                raise
+            _discard_output()
+            self._fail(f"{error.filename or 'the output'} is incomplete: {error.strerror}", 1)
         sys.exit(status if isinstance(status, int) else 0)
 
     def _fail(self, cause: str, status: int) -> NoReturn:
@@ -93,6 +99,11 @@ class _Formatter(logging.Formatter):
             # journald adds the time itself, and reads the priority from this prefix.
             return f"<{_SYSLOG_PRIORITY.get(record.levelno, 6)}>{text}"
         return f"{record.levelname.lower()}: {text}"
+
+
+def _discard_output() -> None:
+    """Or the flush at exit would fail a second time."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _log_to_stderr() -> None:
