@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import tomllib
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -14,7 +13,7 @@ from firmware_sim.vehicle.faults import FAULT_NAMES, MAX_FAULTS, FaultTable
 from protocol.errors import InputError
 from protocol.fields import Name, Positive
 from protocol.site import Site
-from protocol.site.loader import convert_table, read_settings_text
+from protocol.site.loader import load_settings
 from protocol.site.section import Section
 
 DOCK_CLOCK = "dock_clock"
@@ -68,12 +67,7 @@ class _File(Section, frozen=True):
 
 def load_script(path: Path, site: Site, own_broker: bool) -> Script:
     """Raises InputError."""
-    try:
-        tables = convert_table(tomllib.loads(read_settings_text(path)), _File, "").fault
-    except RecursionError as error:
-        raise InputError(f"{path}: nested too deeply") from error
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
+    tables = load_settings(path, _File).fault
     strikes, vehicle_tables = [], []
     for number, table in enumerate(tables, 1):
         try:

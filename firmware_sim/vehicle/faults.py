@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -14,7 +13,7 @@ from msgspec import Meta
 from protocol.errors import InputError
 from protocol.fields import Name, Positive
 from protocol.site import Site
-from protocol.site.loader import convert_table, read_settings_text
+from protocol.site.loader import load_settings
 from protocol.site.section import Section
 
 MAX_FAULTS = 1000
@@ -131,12 +130,7 @@ class _FaultFile(Section, frozen=True):
 
 def load_faults(path: Path, site: Site) -> list[Fault]:
     """Raises InputError."""
-    try:
-        tables = convert_table(tomllib.loads(read_settings_text(path)), _FaultFile, "").fault
-    except RecursionError as error:
-        raise InputError(f"{path}: nested too deeply") from error
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
+    tables = load_settings(path, _FaultFile).fault
     vehicles = {vehicle.name for station in site.stations for vehicle in station.vehicles}
     faults = []
     for number, table in enumerate(tables, 1):

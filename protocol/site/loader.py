@@ -5,7 +5,8 @@ import codecs
 import math
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -105,12 +106,14 @@ def read_settings_text(path: str | Path) -> str:
 
 
 def parse_site(text: str, path: Path = Path("site.toml")) -> Site:
-    try:
+    with _blamed_on(path):
         return _assemble(tomllib.loads(text), path)
-    except RecursionError as error:
-        raise InputError(f"{path}: nested too deeply") from error
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
+
+
+def load_settings(path: Path, kind: type[T]) -> T:
+    """Read another TOML file, with errors in the same words as a site file's. Raises InputError."""
+    with _blamed_on(path):
+        return convert_table(tomllib.loads(read_settings_text(path)), kind, "")
 
 
 def find_station(site: Site, name: str) -> Station:
@@ -119,6 +122,16 @@ def find_station(site: Site, name: str) -> Station:
         if station.name == name:
             return station
     raise InputError(f"{site.path}: no station {name!r}{_nearest(name, (s.name for s in site.stations))}")
+
+
+@contextmanager
+def _blamed_on(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except RecursionError as error:
+        raise InputError(f"{path}: nested too deeply") from error
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def _assemble(document: dict[str, Any], path: Path) -> Site:
@@ -146,7 +159,7 @@ def _assemble(document: dict[str, Any], path: Path) -> Site:
         feeds=file.feed,
         broker=file.broker,
         links=file.links,
-        clock=file.clock,
+        clock=_clock(file.clock, path),
         console=file.console,
         path=path,
     )
@@ -160,6 +173,12 @@ def _vehicle(name: str, file: _SiteFile) -> Vehicle:
     )
     spec = convert_table(msgspec.structs.asdict(file.vehicle) | table, VehicleSpec, where) if table else file.vehicle
     return Vehicle(name, spec, link.port, link.baud, link.usb_serial)
+
+
+def _clock(clock: ClockSettings, path: Path) -> ClockSettings:
+    if not clock.start_file:
+        return clock
+    return msgspec.structs.replace(clock, start_file=str(path.parent / clock.start_file))
 
 
 def _place_km(table: _StationTable, platform: Platform) -> complex:

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from protocol.clock import SiteClock
 from protocol.errors import InputError
 from protocol.site.loader import find_station, load_site, parse_site
 from tests.support import make_site, site_text
@@ -73,3 +74,9 @@ def test_a_missing_file_and_a_mistyped_station_are_named(tmp_path):
         load_site(tmp_path / "nothing.toml")
     with pytest.raises(InputError, match="the nearest is 'north'"):
         find_station(make_site(), "North")
+
+
+def test_a_clocks_start_file_counts_from_the_site_files_folder(tmp_path):
+    (tmp_path / "site.toml").write_text(site_text(extra='[clock]\nsite_start_s = 5000\nstart_file = "go"'))
+    (tmp_path / "go").write_text("1000")
+    assert SiteClock(load_site(tmp_path / "site.toml").clock).now_s() > 5000
