@@ -11,8 +11,10 @@ import tomlkit
 from tomlkit import TOMLDocument
 
 from coordinator.commands.output import write_whole
+from coordinator.provisioning.authority import host_names
 from coordinator.provisioning.keystore import PRIVATE, Keystore
 from coordinator.provisioning.rights import DEFAULT_FEED, acl_text, clients
+from protocol.errors import InputError
 from protocol.mqtt import COORDINATOR_IDENTITY, MAX_PAYLOAD_BYTES, is_loopback, station_identity
 from protocol.site import Site, Station
 from protocol.site.bus import TLS_PORT
@@ -34,6 +36,7 @@ def identities(site: Site) -> list[str]:
 
 def write_folders(site: Site, root: Path, keystore: Keystore, renew: Collection[str]) -> dict[str, str]:
     """Return what became of each identity's certificate."""
+    _check_hosts(site)
     outcomes, document = {}, _shipped_site(site)
     platform = root / PLATFORM
     for client in clients(site):
@@ -53,6 +56,15 @@ def write_folders(site: Site, root: Path, keystore: Keystore, renew: Collection[
     for identity in sorted(keystore.in_force - outcomes.keys()):
         log.warning("%s has left the site file and has no rights now; --revoke %s shuts it out", identity, identity)
     return outcomes
+
+
+def _check_hosts(site: Site) -> None:
+    for table, hosts in (("broker", site.broker.address[:1]), ("console", _console_hosts(site))):
+        for host in hosts:
+            try:
+                host_names([host])
+            except ValueError as error:
+                raise InputError(f"{site.path}: {table}: {host!r} is not a host name or an address") from error
 
 
 def _shipped_site(site: Site) -> TOMLDocument:

@@ -95,6 +95,11 @@ def test_a_revoked_station_stays_out_until_it_is_renewed(provision):
     assert certificate(path).serial_number not in revoked_serials(provision.root)
 
 
+def test_a_host_that_no_certificate_can_hold_is_refused_by_name(provision):
+    done = provision(text=site_text(extra='[broker]\nhost = "platform..example"'), status=2)
+    assert done.stderr == "floewatch: site.toml: broker: 'platform..example' is not a host name or an address\n"
+
+
 def test_a_lost_or_damaged_authority_is_never_replaced(provision):
     provision()
     assert "not one of" in provision("--revoke", "nowhere", status=2).stderr
