@@ -79,7 +79,7 @@ class _Feed(threading.Thread):
     def run(self) -> None:
         while not self.stopping.is_set():
             try:
-                if self._path and (self._path.is_dir() or self._path.is_file()):
+                if self._path and not self._path.is_char_device():
                     self._watch(self._path)
                 else:
                     self._listen()

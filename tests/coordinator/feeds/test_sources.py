@@ -83,3 +83,7 @@ def test_a_folder_is_read_with_its_feeds_options(run, tmp_path):
     (tmp_path / "inbox").mkdir()
     (tmp_path / "inbox" / "buoy.csv").write_text("date,lat,lon\n01/02/1970,76.1,20\n")
     assert running.wait_for("buoy").time_s == 86_400
+
+
+def test_a_missing_folder_is_not_called_a_port(run, tmp_path):
+    assert run(tmp_path / "inbox").wait_until_down() == f"{tmp_path / 'inbox'}: No such file or directory"
