@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint deploy/constraints.txt
-BENCHMARKS ?= paper optimize cpsat bound drift forecast reading siting node latency scale console
+BENCHMARKS ?= paper optimize cpsat bound drift forecast reading siting node latency scale console dead_dock
 SEEDS ?= 2000
 FUZZ_S ?= 600
 

@@ -44,7 +44,8 @@ VEHICLE = np.dtype(
 class Fleet:
     def __init__(self, docks: Sequence[Dock], now_s: float) -> None:
         self.names: list[tuple[str, str]] = []  # station and vehicle, by the vehicle's number
-        groups, vehicles = [], []
+        groups: list[tuple[complex, ...]] = []
+        vehicles: list[tuple[float, float, float, int]] = []
         for dock in docks:
             alike: dict[VehicleSpec, list[Slot]] = {}
             for slot in dock.slots:
