@@ -5,15 +5,15 @@ from pathlib import Path
 
 import click
 
-from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice
-from coordinator.commands.output import check_writable, progress_bar, text_table, write_whole
+from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice, seed_option
+from coordinator.commands.output import check_writable, progress_bar, text_table, write_result
 
 
 @click.command("compare")
 @click.argument("site_path", metavar="SITE")
 @click.argument("floes_path", metavar="FLOES")
 @click.option("--report", "report_path", metavar="FILE.html", help="Also write a self-contained HTML page.")
-@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Seeds the search.")
+@seed_option
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object in place of the tables.")
 @ice_options
 def command(
@@ -34,6 +34,11 @@ def command(
 
     with progress_bar() as show:
         comparison = compare.compare(site, fixes, seed, show)
+    # The file comes first: a reader of stdout that leaves early, such as `head`, ends the command.
+    if report_path is not None:
+        from coordinator.study.report.comparison import comparison_page
+
+        write_result(report_path, comparison_page(comparison, Path(floes_path).name))
     if as_json:
         click.echo(json.dumps(comparison.as_json()))
     else:
@@ -43,8 +48,3 @@ def command(
         click.echo(f"{text_table(compare.POLICY_HEADINGS, comparison.policy_rows())}\n\n{compare.LEAD_NOTE}")
         if comparison.skill:
             click.echo(f"\nForecast error\n{text_table(compare.SKILL_HEADINGS, comparison.skill_rows())}")
-    if report_path is not None:
-        from coordinator.study.report.comparison import comparison_page
-
-        write_whole(report_path, comparison_page(comparison, Path(floes_path).name))
-        click.echo(f"Wrote {click.format_filename(report_path)}", err=True)

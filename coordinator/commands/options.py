@@ -43,6 +43,10 @@ _OPTIONS = (
     click.option("--heading", "heading_deg", type=float, metavar="DEG", help="The heading, for radar that sends none."),
 )
 
+seed_option = click.option(
+    "--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Seeds every random choice."
+)
+
 
 @dataclass(frozen=True)
 class IceOptions:
@@ -82,8 +86,13 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def load_site_and_ice(site_path: str | Path, paths: Iterable[str | Path], ice: IceOptions) -> tuple[Site, list[Fix]]:
-    """Return the site and the fixes within the span, both ends included, and log the warnings. Raises InputError."""
+    """Raises InputError."""
     site = load_site(site_path)
+    return site, load_ice(site, paths, ice)
+
+
+def load_ice(site: Site, paths: Iterable[str | Path], ice: IceOptions) -> list[Fix]:
+    """Return the fixes within the span, both ends included, and log the warnings. Raises InputError."""
     gc.disable()  # it would walk the millions of objects of a large file again and again
     try:
         reading = read_files(with_reader_options(site, ice.reader), paths)
@@ -97,4 +106,4 @@ def load_site_and_ice(site_path: str | Path, paths: Iterable[str | Path], ice: I
     if reading.fixes and not fixes:
         first, last = (format_time(reading.fixes[end].time_s) for end in (0, -1))
         log.warning("--from and --until leave no fix: the ice runs from %s to %s", first, last)
-    return site, fixes
+    return fixes

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import click
+
 from protocol.errors import InputError
 
 
@@ -39,8 +41,8 @@ def text_table(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 def check_writable(path: str | Path, inputs: Iterable[str | Path] = ()) -> None:
     """Raise InputError now, rather than after minutes of work, if the result cannot go there or would replace input."""
     target = Path(os.path.realpath(path))
-    if os.path.isdir(target):
-        raise InputError(f"{path}: is a folder; give the name of a file")
+    if os.path.isdir(target) or str(path).endswith(os.sep):
+        raise InputError(f"{path or repr('')}: is a folder; give the name of a file")
     if not os.path.isdir(target.parent):
         raise InputError(f"{path}: the folder {Path(path).parent} does not exist")
     if _is_stream(path):
@@ -75,6 +77,12 @@ def write_whole(path: str | Path, text: str, mode: int | None = None) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def write_result(path: str, text: str) -> None:
+    """Write a file that the user asked for, and say so. Raises InputError."""
+    write_whole(path, text)
+    click.echo(f"Wrote {click.format_filename(path)}", err=True)
 
 
 def _is_stream(path: str | Path) -> bool:

@@ -4,7 +4,7 @@ import json
 
 import click
 
-from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice
+from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice, seed_option
 from coordinator.commands.output import progress_bar
 from coordinator.scheduling.policies import POLICY_NAMES
 from coordinator.study.score import Score
@@ -16,7 +16,7 @@ from protocol.cli import one_line
 @click.argument("site_path", metavar="SITE")
 @click.argument("floes_path", metavar="FLOES")
 @click.option("--policy", type=click.Choice(POLICY_NAMES), help="The site file's by default, which is optimize.")
-@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, show_default=True, help="Seeds the search.")
+@seed_option
 @click.option("--json", "as_json", is_flag=True, help="Print every sortie and abandonment as one JSON object.")
 @ice_options
 def command(site_path: str, floes_path: str, policy: str | None, seed: int, as_json: bool, ice: IceOptions) -> None:
@@ -29,10 +29,9 @@ def command(site_path: str, floes_path: str, policy: str | None, seed: int, as_j
 
 
 def _summary(score: Score) -> str:
-    missed = sum(not sortie.scanned for sortie in score.sorties)
     lines = [one_line(f"{floe} is unscanned: {reason}") for floe, reason in score.abandoned.items()]
     lines.append(
         f"{score.policy}: {score.threats} threats, {score.threats - score.unscanned} covered, "
-        f"{score.unscanned} unscanned; {len(score.sorties)} sorties, {missed} missed, {score.handoffs} hand-offs"
+        f"{score.unscanned} unscanned; {len(score.sorties)} sorties, {score.missed} missed, {score.handoffs} hand-offs"
     )
     return "\n".join(lines)

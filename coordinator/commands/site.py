@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from coordinator.commands.options import IceOptions, ice_options, load_site_and_ice
-from coordinator.commands.output import check_writable, progress_bar, text_table, write_whole
+from coordinator.commands.options import IceOptions, ice_options, load_ice, seed_option
+from coordinator.commands.output import check_writable, progress_bar, text_table, write_result
 from coordinator.scheduling.policies import POLICY_NAMES
 from protocol.errors import InputError
 from protocol.messages import MAX_VEHICLES_PER_STATION
-from protocol.site.loader import read_settings_text
+from protocol.site.loader import parse_site, read_settings_text
 
 if TYPE_CHECKING:
     from coordinator.study.siting.rules import Rules
@@ -75,6 +75,8 @@ _POSITIVE = _Amount(min=0, min_open=True)
     "--max-per-dock",
     type=click.IntRange(1, MAX_VEHICLES_PER_STATION),
     default=MAX_VEHICLES_PER_STATION,
+    show_default=True,
+    metavar="K",
     help="The most vehicles at one dock.",
 )
 @click.option("--dock-price", type=_Amount(min=0), metavar="PRICE", help="The price of a dock, in any currency.")
@@ -88,9 +90,7 @@ _POSITIVE = _Amount(min=0, min_open=True)
 @click.option(
     "--block-hours", type=_Amount(1, 8760), metavar="H", help="The length of a block; at least that of a storm."
 )
-@click.option(
-    "--seed", type=click.IntRange(min=0), default=0, show_default=True, help="Seeds the scenarios and search."
-)
+@seed_option
 @click.option("--workers", type=click.IntRange(1, 256), metavar="N", help="Processes to use.  [default: all cores]")
 @ice_options
 def command(
@@ -129,7 +129,8 @@ def command(
         if os.path.realpath(report_path) == os.path.realpath(out_path):
             raise InputError(f"--report {report_path}: is also --out; choose another name")
     site_text = read_settings_text(site_path)
-    site, fixes = load_site_and_ice(site_path, floes_paths, ice)
+    site = parse_site(site_text, Path(site_path))
+    fixes = load_ice(site, floes_paths, ice)
     rules = _rules(site, options)
     try:
         block_s = options["block_hours"] and options["block_hours"] * HOUR_S
@@ -147,7 +148,12 @@ def command(
     with progress_bar() as show:
         study = run_study(site, record, rules, wish, settings, show)
 
-    write_whole(out_path, rewrite_site(site_text, site_with(site, study.new.layout), Path(out_path)))
+    # The files come first: a reader of stdout that leaves early, such as `head`, ends the command.
+    write_result(out_path, rewrite_site(site_text, site_with(site, study.new.layout), Path(out_path)))
+    if report_path is not None:
+        from coordinator.study.siting.report import siting_page
+
+        write_result(report_path, siting_page(study, ", ".join(Path(path).name for path in floes_paths)))
     click.echo(json.dumps(summary.as_json(study)) if options["as_json"] else _text(study))
     for note in summary.notes(study):
         log.warning("%s", note)
@@ -157,12 +163,6 @@ def command(
             settings.policy,
             site.dispatch.policy,
         )
-    click.echo(f"Wrote {click.format_filename(out_path)}", err=True)
-    if report_path is not None:
-        from coordinator.study.siting.report import siting_page
-
-        write_whole(report_path, siting_page(study, ", ".join(Path(path).name for path in floes_paths)))
-        click.echo(f"Wrote {click.format_filename(report_path)}", err=True)
 
 
 def _wish(options: dict[str, Any]) -> "Wish":

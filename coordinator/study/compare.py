@@ -120,7 +120,7 @@ def _summary(score: Score, bound: int) -> Summary:
         unscanned=score.unscanned,
         gap=score.unscanned - bound,
         sorties=len(score.sorties),
-        missed=sum(not sortie.scanned for sortie in score.sorties),
+        missed=score.missed,
         energy_kwh=round(sum((sortie.energy_kwh for sortie in score.sorties), 0.0), 3),
         handoffs=score.handoffs,
         median_lead_h=round(statistics.median(leads), 3) if leads else None,

@@ -62,6 +62,10 @@ class Score:
     def unscanned(self) -> int:
         return len(self.abandoned)
 
+    @property
+    def missed(self) -> int:
+        return sum(not sortie.scanned for sortie in self.sorties)
+
     def as_json(self) -> dict[str, Any]:
         return {
             "policy": self.policy,
@@ -86,10 +90,12 @@ class Score:
         }
 
     def _reason(self, name: str, deadline_s: float) -> str:
+        floe = self.floes[name]
+        if deadline_s <= floe.first_fix_s:
+            return "it had reached the safety zone by its first fix"
         if name in self.delivered_s:
             late_min = math.ceil((self.delivered_s[name] - deadline_s) / 60)
-            return f"it came sooner than forecast, and its scan was home {late_min} min after its deadline"
-        known_s = self.floes[name].known_s
-        if known_s is None or known_s > deadline_s:
+            return f"its scan was home {late_min} min after its deadline"
+        if floe.known_s is None or floe.known_s > deadline_s:
             return "it had no fix within the detection radius before it reached the safety zone"
         return self.reasons.get(name, "it reached the safety zone before any forecast showed it coming")

@@ -1,5 +1,6 @@
 """The live dispatch core on a virtual clock, with ideal stations flying against the true ice."""
 
+import logging
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -7,12 +8,15 @@ from collections.abc import Callable, Sequence
 from coordinator.dispatch.core import Dispatcher
 from coordinator.dispatch.ledger import Ledger
 from coordinator.ice.fix import Fix
+from coordinator.ice.readers.reading import counted
 from coordinator.scheduling.policies import load_policy
 from coordinator.scheduling.problem import Policy
-from coordinator.study.ideal_station import IdealStation
-from coordinator.study.score import Score
+from coordinator.study.ideal_station import ROUNDING_KWH, IdealStation
+from coordinator.study.score import Score, Sortie
 from coordinator.study.truth import TrueFloe, true_floes
 from protocol.site import Site
+
+log = logging.getLogger(__name__)
 
 # No link ever times out here, so the monotonic clock stands still.
 _MONO_S = 0.0
@@ -49,6 +53,7 @@ def simulate(
         now_s = min(next_s, *(station.next_s for station in world.stations.values()))
     sorties = sorted((s for station in world.stations.values() for s in station.sorties), key=lambda s: s.launch_s)
     name = policy if isinstance(policy, str) else getattr(policy, "__name__", "custom")
+    _warn_of_flat_batteries(name, sorties)
     return Score(name, floes, tuple(sorties), world.reasons, world.core.ledger.site.handoffs)
 
 
@@ -94,5 +99,23 @@ class _World:
         for name in ledger.floes.unstored:
             record = ledger.floes.get(name)
             if record is not None and (record.abandoned or record.setback):
-                self.reasons[name] = record.abandoned or f"it came before another try; {record.setback}"
+                self.reasons[name] = _reason(record.abandoned, record.setback)
         ledger.mark_stored()
+
+
+def _reason(abandoned: str, setback: str) -> str:
+    if not abandoned:
+        return f"it came before another try; {setback}"
+    return abandoned if setback in abandoned else f"after a setback ({setback}), {abandoned}"
+
+
+def _warn_of_flat_batteries(policy: str, sorties: Sequence[Sortie]) -> None:
+    if flat := [sortie for sortie in sorties if sortie.energy_kwh > sortie.launch_kwh + ROUNDING_KWH]:
+        log.warning(
+            "%s: %s used more than the battery held, first %s to %s; the score does not allow for that: "
+            "raise reserve_percent",
+            policy,
+            counted(len(flat), "sortie"),
+            flat[0].vehicle,
+            flat[0].floe,
+        )

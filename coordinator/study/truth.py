@@ -1,13 +1,15 @@
 """What the ice really does in a simulation, and what becomes of a sortie flown against it."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 from coordinator.ice.fix import Fix
+from protocol.fields import MAX_TIME_S
 from protocol.site import Site, VehicleSpec
 from protocol.trip import Track, energy_kwh, scan_duration_s
+
+_ROUNDING_M = 0.001
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,8 @@ def true_floes(site: Site, fixes: Iterable[Fix]) -> dict[str, TrueFloe]:
 def _true_floe(site: Site, fixes: list[Fix]) -> TrueFloe:
     first = fixes[0]
     if len(fixes) == 1:
-        track, last_s = Track.straight(first.time_s, first.place_km, first.velocity_m_s or 0j), math.inf
+        # Ice that all but stands still may be due later than any date can be written.
+        track, last_s = Track.straight(first.time_s, first.place_km, first.velocity_m_s or 0j), MAX_TIME_S
     else:
         track, last_s = Track([fix.time_s for fix in fixes], [fix.place_km for fix in fixes]), fixes[-1].time_s
     # The metre allows for rounding in the file.
@@ -48,13 +51,20 @@ def _true_floe(site: Site, fixes: list[Fix]) -> TrueFloe:
     return TrueFloe(first.floe, first.diameter_m, track, len(fixes), first.time_s, known_s, deadline_s)
 
 
+def keeps_reserve(site: Site, floe: TrueFloe) -> bool:
+    """Whether a sortie to this floe is sure to leave the reserve. A forecast that can be wrong may eat into it."""
+    return site.forecast.exact and floe.fix_count == 1
+
+
 def fly(vehicle: VehicleSpec, dock_km: complex, floe: TrueFloe | None, launch_s: float, aim_km: complex) -> Flight:
     """Fly to the aim point, scan the floe if it is found there, and return."""
     out_s = abs(aim_km - dock_km) * 1000 / vehicle.speed_m_s
     if floe is not None:
         off_m = abs(floe.track.at(launch_s + out_s) - aim_km) * 1000
-        meet_s = floe.track.meeting_s(aim_km, launch_s + out_s, vehicle.speed_m_s)
-        if off_m <= floe.diameter_m / 2 + vehicle.search_range_m + 1e-3 and meet_s is not None:
+        # A perfect aim needs no chase, which a floe that is faster than the vehicle would win by rounding alone.
+        on_centre = off_m <= _ROUNDING_M
+        meet_s = launch_s + out_s if on_centre else floe.track.meeting_s(aim_km, launch_s + out_s, vehicle.speed_m_s)
+        if off_m <= floe.diameter_m / 2 + vehicle.search_range_m + _ROUNDING_M and meet_s is not None:
             scan_s = scan_duration_s(vehicle, floe.diameter_m)
             back_s = meet_s + scan_s + abs(floe.track.at(meet_s + scan_s) - dock_km) * 1000 / vehicle.speed_m_s
             return Flight(True, back_s, energy_kwh(vehicle, back_s - launch_s - scan_s, scan_s))

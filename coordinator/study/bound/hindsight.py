@@ -10,7 +10,7 @@ from coordinator.ice.fix import Fix
 from coordinator.study.bound import few
 from coordinator.study.bound.network import Fleet, Threat, max_debt_s
 from coordinator.study.bound.search import prove
-from coordinator.study.truth import true_floes
+from coordinator.study.truth import keeps_reserve, true_floes
 from protocol.site import Site
 
 
@@ -22,15 +22,12 @@ class Bound(NamedTuple):
 def lower_bound(site: Site, fixes: Sequence[Fix], progress: Callable[[float], None] = lambda share: None) -> Bound:
     """Bound the unscanned threats among fixes that are sorted by time. `progress` is told the share done."""
     threats = [
-        # A forecast that can be wrong may eat into the reserve.
-        Threat(floe.track, floe.diameter_m, floe.first_fix_s, deadline_s, site.forecast.exact and floe.fix_count == 1)
+        Threat(floe.track, floe.diameter_m, floe.first_fix_s, deadline_s, keeps_reserve(site, floe))
         for floe in true_floes(site, fixes).values()
         if (deadline_s := floe.deadline_s) is not None
     ]
     alike = Counter((station.place_km, vehicle.spec) for station in site.stations for vehicle in station.vehicles)
     fleets = [Fleet(dock_km, spec, count) for (dock_km, spec), count in alike.items()]
-    if not fleets:
-        return Bound(len(threats), len(threats))
 
     def show(before: int, count: int, share: float) -> None:
         progress((before + share * count) / len(threats))

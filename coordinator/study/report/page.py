@@ -15,8 +15,6 @@ from protocol.clock import format_minute
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
 INK, GREY = "#1c2733", "#8895a3"
 
-_PNG_DPI = 160
-
 
 def render_page(template: str, title: str, **values: object) -> str:
     """Fill a file in `templates/` that extends `base.html`."""
@@ -31,14 +29,11 @@ def render_page(template: str, title: str, **values: object) -> str:
     return environment.get_template(template).render(title=title, version=version("floewatch"), **values)
 
 
-def figure_uri(figure: Figure, raster: bool = False) -> str:
+def figure_uri(figure: Figure) -> str:
     """Return a figure as the `src` of an image. Give text from users to matplotlib with `parse_math=False`."""
     buffer = io.BytesIO()
     # The salt and the missing date make the same figure give the same bytes.
     with matplotlib.rc_context({"svg.hashsalt": "floewatch", "svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # in SVG the browser finds a font that has it
-        if raster:
-            figure.savefig(buffer, format="png", dpi=_PNG_DPI, metadata={"Software": None})
-        else:
-            figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-    return f"data:image/{'png' if raster else 'svg+xml'};base64,{base64.b64encode(buffer.getvalue()).decode()}"
+        figure.savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return f"data:image/svg+xml;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -13,19 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from coordinator.scheduling.sortie import charging_s
+from coordinator.study.bound.network import SLACK_KWH, Floats
 from coordinator.study.score import ROUNDING_S
 from coordinator.study.siting.interval import Tally
 from coordinator.study.siting.layout import Fleet, Layout, arrange
 from coordinator.study.siting.record import HOUR_S, Record, Scenario, Threat
 from coordinator.study.siting.rules import Rules
+from coordinator.study.truth import keeps_reserve
 from protocol.site import Site, VehicleSpec
 from protocol.trip import JOULES_PER_KWH, scan_duration_s
 
-Floats = NDArray[np.float64]
-
 _MEETINGS = 64
 _SPAN_LEVELS = 3  # the whole scenario, its halves and its quarters
-_SLACK_KWH = 0.002
 # Of layouts that lose alike, the model prefers the least work. In all, that weighs less than this share of a threat.
 _TIE_BREAK = 0.2
 _GAP = 0.005
@@ -60,7 +59,7 @@ def ablest_vehicle(site: Site) -> VehicleSpec:
     )
 
 
-def least_work_s(spec: VehicleSpec, threat: Threat, places_km: NDArray[np.complex128], keeps_reserve: bool) -> Floats:
+def least_work_s(spec: VehicleSpec, threat: Threat, places_km: NDArray[np.complex128], reserved: bool) -> Floats:
     """Return for each place a service time that no sortie which covers the threat can beat."""
     scan_s = scan_duration_s(spec, threat.floe.diameter_m)
     known_s, deadline_s = threat.known_s - ROUNDING_S, threat.deadline_s + ROUNDING_S
@@ -79,8 +78,8 @@ def least_work_s(spec: VehicleSpec, threat: Threat, places_km: NDArray[np.comple
     out_s, back_s = least_transit_s(meet_s), least_transit_s(meet_s + scan_s)
     used_kwh = ((out_s + back_s) * spec.cruise_w + scan_s * spec.scan_w) / JOULES_PER_KWH
     possible = (meet_s[1:] - out_s >= known_s) & (meet_s[:-1] + scan_s + back_s <= deadline_s)
-    if keeps_reserve:
-        possible &= used_kwh <= spec.battery_kwh - spec.reserve_kwh + _SLACK_KWH
+    if reserved:
+        possible &= used_kwh <= spec.battery_kwh - spec.reserve_kwh + SLACK_KWH
     work_s = (
         out_s
         + scan_s
@@ -100,10 +99,7 @@ def make_case(site: Site, record: Record, rules: Rules, scenario: Scenario, max_
         np.array([block for block, _, _ in placed]),
         np.array([threat.known_s + shift_s for _, shift_s, threat in placed]),
         np.array([threat.deadline_s + shift_s for _, shift_s, threat in placed]),
-        # Where a forecast can be wrong, a sortie may turn out to take any energy.
-        np.array(
-            [least_work_s(spec, t, places_km, site.forecast.exact and t.floe.fix_count == 1) for _, _, t in placed]
-        ),
+        np.array([least_work_s(spec, t, places_km, keeps_reserve(site, t.floe)) for _, _, t in placed]),
     )
 
 

@@ -96,9 +96,10 @@ def notes(study: Study) -> list[str]:
             "a threat. Take the losses as rough, and give a longer record if you can."
         )
     if loss is not None and target is not None and not meets_target(study):
+        advice = " A higher --target buys a margin." if target < 1 else ""
         found.append(
-            f"The target is {target:.1%} scanned, but on the ice kept apart this fleet scans {1 - loss.share:.1%}. "
-            "A higher --target buys a margin."
+            f"The target is {target:.1%} scanned, "
+            f"but on the ice kept apart this fleet scans {1 - loss.share:.1%}.{advice}"
         )
     if (extra := study.present.extra_loss) is not None and extra.interval is not None:
         if extra.interval[1] < 0:

@@ -44,3 +44,8 @@ def test_a_place_that_will_not_do_is_refused_beforehand(tmp_path, name, cause):
     (tmp_path / "floes.csv").touch()
     with pytest.raises(InputError, match=cause):
         check_writable(tmp_path / name, [tmp_path / "absent.toml", tmp_path / "floes.csv"])
+
+
+def test_a_folder_that_is_yet_to_be_made_is_not_taken_for_a_file(tmp_path):
+    with pytest.raises(InputError, match="is a folder"):
+        check_writable(f"{tmp_path}/reports/")

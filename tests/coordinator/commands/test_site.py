@@ -91,6 +91,15 @@ def test_a_short_record_says_so_and_a_time_limit_gives_the_best_so_far(folder):
     assert len(load_site(folder / "new.toml").stations) == 3
 
 
+def test_the_site_may_come_down_a_pipe_and_the_files_are_written_though_nobody_reads_stdout(folder):
+    arguments = [program("floewatch"), "site", "/dev/stdin", "floes.csv", *QUICK, *NUMBERS, "--report", "page.html"]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([*arguments, "--workers", "1"], cwd=folder, text=True, **pipes) as process:
+        process.stdout.close()
+        process.stdin.write(ICE.site_text)
+    assert len(load_site(folder / "new.toml").stations) == 3 and (folder / "page.html").exists()
+
+
 def test_ctrl_c_gives_the_best_so_far_and_leaves_no_process(folder):
     terminal, its_end = pty.openpty()
     arguments = [program("floewatch"), "site", "site.toml", "floes.csv", *QUICK, *NUMBERS, "--effort", "100"]

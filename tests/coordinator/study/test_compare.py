@@ -85,6 +85,13 @@ def test_a_terminal_gets_a_progress_bar_and_stdout_only_the_table(folder):
     assert "\x1b" not in table
 
 
+def test_the_report_is_written_though_nobody_reads_the_table(folder):
+    command = [program("floewatch"), "compare", "site.toml", "floes.csv", "--report", "out.html"]
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (folder / "out.html").exists()
+
+
 def test_the_report_never_replaces_the_ice(folder):
     before = (folder / "floes.csv").read_text()
     run = run_compare(folder, "--report", "floes.csv")

@@ -48,6 +48,36 @@ def test_a_threat_that_is_never_in_range_is_unscanned_with_that_reason():
     assert "detection radius" in score.abandoned["far"]
 
 
+def test_a_floe_that_is_first_seen_inside_the_zone_is_unscanned_with_that_reason():
+    score = simulate(make_site(), [Fix("inside", 0, 0, 2, 400, 0, -0.3)], "edd")
+    assert "by its first fix" in score.abandoned["inside"]
+
+
+def test_the_reason_tells_of_a_miss_that_left_no_time_for_another_try():
+    path = [(0, 0, 20), (0.5, 0, 19), (1, 3, 18), (2, 3, 13), (3, 3, 6), (4, 0, 0)]
+    score = simulate(make_site(ONE_DOCK), [Fix("ice", h * HOUR_S, east, north, 400) for h, east, north in path], "edd")
+    assert score.abandoned["ice"].count("north-1 did not find it") == 1
+
+
+@pytest.mark.parametrize("east_km", [0.3, 0.7, 1.1, 1.9, 2.3, 2.9])
+def test_a_floe_that_is_faster_than_the_vehicle_is_found_where_it_is_met(east_km):
+    score = simulate(make_site(ONE_DOCK), [Fix("swift", 1.9e9, east_km, 29, 100, 0, -2.3)], "edd")
+    assert [sortie.scanned for sortie in score.sorties] == [True]
+
+
+def test_ice_that_is_due_beyond_the_calendar_is_no_threat():
+    assert true_floes(make_site(), [Fix("still", 0, 0, 29, 400, 0, -1e-8)])["still"].deadline_s is None
+
+
+def test_a_sortie_that_would_flatten_its_battery_is_warned_of(caplog):
+    site = make_site(ONE_DOCK, extra="[vehicles.north-1]\nbattery_kwh = 1\nreserve_percent = 0")
+    path = [(0, 24), (1, 23), (2, 22), (2.6, 21.4), (2.8, 22.4), (4, 24), (40, 0)]  # it turns away while it is scanned
+    turning = [Fix("ice", hour * HOUR_S, 0, north, 400) for hour, north in path]
+    (sortie,) = simulate(site, turning, "edd").sorties
+    assert sortie.energy_kwh > sortie.launch_kwh
+    assert "1 sortie used more than the battery held, first north-1 to ice" in caplog.text
+
+
 def test_no_ice_is_no_threat():
     assert simulate(make_site(), [], "edd").as_json()["threats"] == 0
 
