@@ -2,7 +2,6 @@
 
 import base64
 import secrets
-import tomllib
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,8 +9,7 @@ from cryptography.exceptions import InvalidKey
 from cryptography.hazmat.primitives.kdf.scrypt import Scrypt
 from msgspec import Meta
 
-from protocol.errors import InputError
-from protocol.site.loader import convert_table, read_settings_text
+from protocol.site.loader import load_settings
 from protocol.site.section import Section
 
 MAX_USERS = 1000
@@ -32,10 +30,7 @@ class _UsersFile(Section, frozen=True):
 
 def load_users(path: Path) -> dict[str, User]:
     """Raises InputError."""
-    try:
-        return {user.name: user for user in convert_table(tomllib.loads(read_settings_text(path)), _UsersFile, "").user}
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from error
+    return {user.name: user for user in load_settings(path, _UsersFile).user}
 
 
 def hash_password(password: str) -> str:
