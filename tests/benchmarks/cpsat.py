@@ -45,7 +45,8 @@ def compare(problem, long_s):
     booked = [len(ours)]
     for limit_s in (took_s, long_s):
         theirs = model.solve(limit_s, WORKERS) or ()
-        assert not broken_rules(problem, theirs, slack_s=30, slack_kwh=0.02)
+        broken = broken_rules(problem, theirs, slack_s=30, slack_kwh=0.02)
+        assert not broken, broken
         booked.append(max(len(theirs), len(problem.waiting)))  # it can always stay with the last plan
     return *(len(problem.tasks) - count for count in booked), took_s
 

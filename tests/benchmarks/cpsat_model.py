@@ -72,7 +72,9 @@ class Model:
         model.add(ready == launch + busy)
         model.add(end == start + service)
         model.add(start >= launch)
-        model.add(end <= ready + math.ceil(charging_s(spec, spec.battery_kwh - spec.reserve_kwh)))
+        # Not `end <= ready + ...`: the solver could overstate `busy` to gain charge.
+        recharge = self._convex(launch, {at: charging_s(spec, trip.energy_kwh) for at, trip in trips.items()})
+        model.add(start + recharge <= launch + math.ceil(charging_s(spec, spec.battery_kwh - spec.reserve_kwh)))
         if kept_at is not None:
             model.add_hint(launch, kept_at)
 
