@@ -14,6 +14,7 @@ from protocol.clock import format_time
 CLEAN_HEADER = ("floe", "time", "east_km", "north_km", "diameter_m", "speed_m_s", "course_deg")
 NAMES_REMEMBERED = 100_000
 
+_SECONDS = [f"{second:02}Z" for second in range(60)]
 # Apostrophes that are already there get one more, so that taking one off always restores the text.
 _FORMULA = re.compile(r"'*(?:[\t\r]|\s*[=+\-@])")
 
@@ -35,8 +36,8 @@ def write_clean(fixes: Iterable[Fix], out: TextIO) -> None:
     minute = lru_cache(16)(lambda minutes: format_time(minutes * 60).removesuffix("00Z"))
     out.write(",".join(CLEAN_HEADER) + "\n")
     for fix in fixes:
-        minutes, seconds = divmod(fix.time_s, 60)
-        time = format_time(fix.time_s) if seconds % 1 else f"{minute(minutes)}{int(seconds):02}Z"
+        whole_s = int(fix.time_s)
+        time = minute(whole_s // 60) + _SECONDS[whole_s % 60] if whole_s == fix.time_s else format_time(fix.time_s)
         drift = ","
         if (velocity := fix.velocity_m_s) is not None:
             drift = f"{abs(velocity):.7f},{bearing_deg(velocity) if velocity else 0:.6f}".replace(",360.", ",0.")

@@ -136,8 +136,10 @@ def _flat(properties: dict[str, Any]) -> Iterator[tuple[str, str]]:
 
 
 def _point(coordinates: Any, transform: _Transform | None) -> tuple[str, str]:
-    match coordinates:
-        case [str(x), str(y), *_]:
+    # A `match` would take a tenth of a large file's time.
+    if isinstance(coordinates, list) and len(coordinates) > 1:
+        x, y = coordinates[:2]
+        if isinstance(x, str) and isinstance(y, str):
             return transform(x, y) if transform else (x, y)
     return "", ""
 

@@ -124,11 +124,11 @@ class RowTimes:
         raise ValueError("no year; name its column with --column year=HEADING, or give --date")
 
     def _read_clock_parts(self, cells: dict[str, str]) -> float | None:
-        if is_missing(cells["hour"]):
+        if not (len(cells["hour"]) < 3 and cells["hour"].isdigit()) and is_missing(cells["hour"]):
             return None
         if "minute" not in cells and (":" in cells["hour"] or self._digit_form == "hhmm"):
             return (self._read_clock(cells["hour"]) or (None,))[0]
-        return clock_s(*(_number(cells.get(part) or "0") for part in ("hour", "minute", "second")))
+        return clock_s(_number(cells["hour"]), _number(cells.get("minute") or "0"), _number(cells.get("second") or "0"))
 
     def _read_clock(self, text: str) -> tuple[float, float | None] | None:
         """Return the seconds since midnight and the zone's offset, if the text is a time of day alone."""
