@@ -10,6 +10,15 @@ refuse() {
   exit 2
 }
 need() { command -v "$1" >/dev/null || refuse "$1 is not installed, so nothing was changed: $2"; }
+# A virtual environment made with a Python in someone's home works for root, and then fails in every unit.
+need_ours() {
+  need "$1" "$2"
+  python=$(dirname "$(command -v "$1")")/python
+  case $(readlink -f "$python") in
+    /home/* | /root/* | /tmp/*)
+      refuse "$python leads to $(readlink -f "$python"), which the units hide: install again with the system's Python" ;;
+  esac
+}
 systemd_runs() { [ -d /run/systemd/system ]; }
 
 # Copy the given files and folders to /etc/USER. That user may read them and change none; nobody else may read a key.
@@ -27,7 +36,7 @@ put() {
 }
 
 install_platform() {
-  need floewatch "install Floewatch in /opt/floewatch first"
+  need_ours floewatch "install Floewatch in /opt/floewatch first"
   need mosquitto "apt-get install mosquitto"
   # A certificate with no key is a copy that the coordinator watches. Those still in force come again.
   for certificate in "$tls"/*.crt; do
@@ -39,7 +48,7 @@ install_platform() {
 }
 
 install_station() {
-  need floewatch-node "run the dock bundle's install.sh first"
+  need_ours floewatch-node "run the dock bundle's install.sh first"
   station=$(basename tls/station-*.crt .crt)
   station=${station#station-}
   if [ -e "$tls/coordinator.key" ]; then

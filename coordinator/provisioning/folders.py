@@ -53,7 +53,7 @@ def write_folders(site: Site, root: Path, keystore: Keystore, renew: Collection[
     outcomes[BROKER] = _write_broker(site, _make(platform / BROKER), keystore, BROKER in renew)
     outcomes |= _write_console(site, platform, document, keystore, CONSOLE in renew)
     _copy_certificates_to_watch(site, root, outcomes)
-    for identity in sorted(keystore.in_force - outcomes.keys()):
+    for identity in sorted(keystore.in_force - outcomes.keys() - {CONSOLE}):  # which never had rights on the bus
         log.warning("%s has left the site file and has no rights now; --revoke %s shuts it out", identity, identity)
     return outcomes
 

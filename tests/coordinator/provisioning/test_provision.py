@@ -120,6 +120,7 @@ def test_a_console_on_the_network_gets_a_certificate_and_its_users(provision, tm
     )
     assert "ice.example" in names.value.get_values_for_type(x509.DNSName)
     assert list(provision.root.rglob("users.toml")) == [platform / console.users_file]
+    assert "--revoke" not in provision(text=site_text()).stderr  # a console's certificate cannot be revoked
 
 
 def test_systemd_accepts_the_units(provision):
