@@ -1,6 +1,6 @@
 """Each dock in turn dies on the first day: python -m tests.benchmarks.dead_dock [FOLDER]
 
-FOLDER holds site.toml and floes.csv, as ../shared/scenarios/steady does. Without it the ice is generated.
+FOLDER holds site.toml and floes.csv. Without it the ice is generated.
 """
 
 import sys
