@@ -126,8 +126,10 @@ class ProcessGroup:
         )
 
     def add(self, name: str, command: Sequence[str | Path]) -> Process:
-        """Return a new member, not yet started."""
-        self._members.append(Process(name, command, self._log_dir / f"{name}.log", self._reaper.pid))
+        """Return a new member, not yet started. It has a log of its own, even if another has its name."""
+        namesakes = sum(member.name == name for member in self._members)
+        log_path = self._log_dir / (f"{name}.{namesakes + 1}.log" if namesakes else f"{name}.log")
+        self._members.append(Process(name, command, log_path, self._reaper.pid))
         return self._members[-1]
 
     def close(self) -> None:
