@@ -42,7 +42,7 @@ class Coordinator:
             desk.north.come_home(desk.north.launch(START_S), START_S, keel_m=24)
             desk.settle()
         command = [program("floewatch"), "run", self.site_path, "--policy", "edd", "--state-dir", folder]
-        self.process = group.add(f"coordinator-{self.port}", command)
+        self.process = group.add("coordinator", command)
         self.process.start()
         wait_until(lambda: "the console is at" in self.process.log() or not self.process.running, "the console")
         self.url = f"http://127.0.0.1:{self.port}"
